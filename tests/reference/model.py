@@ -1,0 +1,253 @@
+"""The extensive form: variables for every period t of every scenario s, and the rows that tie them together."""
+
+import itertools
+from collections import defaultdict
+
+import pyomo.environ as pyo
+
+from tests.reference.links import list_links
+from tests.reference.roles import ROLES, own_role
+from tests.reference.scenarios import available_returns, list_scenarios, sales
+
+
+class Site:
+    """One facility in one period of one scenario, as the equations of its role see it."""
+
+    def __init__(self, form, name, t, s):
+        self.form, self.name, self.period, self.s = form, name, t, s
+        self.scenario = form.scenarios[s]
+        self.outcome = self.scenario.outcomes[t]
+        self.intake = list(form.arriving[name])
+        self.require = form.require
+
+    def shipped(self, *good):
+        links = self.form.leaving[self.name].get(good, [])
+        return sum(self.form.flow(link, self.period, self.s) for link in links)
+
+    def taken(self, *good):
+        """What goes into the facility's processes: its receipts, less the growth of its stock."""
+        links = self.form.arriving[self.name].get(good, [])
+        received = sum(self.form.flow(link, self.period, self.s) for link in links)
+        return received + self.stock(good, self.period - 1) - self.stock(good, self.period)
+
+    def stock(self, good, t):
+        """There is a variable only between two periods, so stock starts and ends at zero."""
+        index = (self.name, *good, t, self.s)
+        return self.form.model.stock[index] if index in self.form.model.stock else 0  # noqa: SIM401
+
+    def runs(self, process):
+        return self.form.model.runs[self.name, process, self.period, self.s]
+
+    def earn(self, money):
+        self.form.cash[self.period, self.s].append(money)
+
+    def pay(self, money):
+        self.earn(-money)
+
+    def emit(self, kg):
+        self.form.co2_kg[self.period, self.s].append(kg)
+
+
+class ExtensiveForm:
+    def __init__(self, case):
+        self.case, self.settings = case, case.settings
+        self.scenarios = list_scenarios(case)
+        self.cells = list(itertools.product(case.periods, range(len(self.scenarios))))
+        self.adaptive = self.settings["design.timing"] == "adaptive"
+        self.cash, self.co2_kg = defaultdict(list), defaultdict(list)
+        self.contradicted = False
+
+        self.model = pyo.ConcreteModel()
+        self.model.rows = pyo.ConstraintList()
+        self.add_flows()
+        self.add_design()
+        self.ceiling = self.most_process_units()
+        for t, s in self.cells:
+            sites = {name: Site(self, name, t, s) for name in case.facilities}
+            for site in sites.values():
+                self.add_facility(site)
+            self.add_take_back([sites[name] for name in case.retailers], t, s)
+            self.add_transport(t, s)
+        self.add_non_anticipativity()
+        self.add_objective()
+
+    def require(self, relation):
+        """Where no link exists both sides are numbers, and Python has already compared them."""
+        if isinstance(relation, bool):
+            self.contradicted |= not relation
+        else:
+            self.model.rows.add(relation)
+
+    def add_variables(self, name, keys, cells, domain=pyo.NonNegativeReals):
+        variables = pyo.Var([(*key, *cell) for key in keys for cell in cells], domain=domain)  # (44), (45)
+        self.model.add_component(name, variables)
+        return variables
+
+    def add_flows(self):
+        """A family of flows for each pair of roles: the paper's XR, XZ, XM, XP, XD, XL, Ra, Re and the rest."""
+        case = self.case
+        self.links = list_links(case)
+        self.leaving = {name: defaultdict(list) for name in case.facilities}
+        self.arriving = {name: defaultdict(list) for name in case.facilities}
+        kinds = defaultdict(list)
+        for link in self.links:
+            self.leaving[link.source][link.good].append(link)
+            self.arriving[link.target][link.good].append(link)
+            kinds[case.facilities[link.source]["role"], case.facilities[link.target]["role"]].append(link)
+
+        self.family, self.operations = {}, []
+        for (source, target), links in kinds.items():
+            keys = [(link.source, link.target, *link.good) for link in links]
+            family = self.add_variables(f"{source}_to_{target}", keys, self.cells)
+            self.family |= dict.fromkeys(links, family)
+            self.operations.append(family)
+
+        stores = [name for name, row in case.facilities.items() if "storage_capacity" in row]
+        stocked = [(name, *good) for name in stores for good in self.arriving[name]]
+        before_last = [(t, s) for t, s in self.cells if t < case.periods[-1]]
+        own = [(name, process) for name, row in case.facilities.items() for process in case.processes[row["role"]]]
+        self.operations.append(self.add_variables("stock", stocked, before_last))
+        self.operations.append(self.add_variables("runs", own, self.cells))
+        short = case.products if self.settings["policy.uncollected_penalty"] is not None else []
+        self.operations.append(self.add_variables("uncollected", [(product,) for product in short], self.cells))
+
+    def flow(self, link, t, s):
+        return self.family[link][link.source, link.target, *link.good, t, s]
+
+    def add_design(self):
+        """One plan for all scenarios, as in the paper, or one for each when the timing is adaptive."""
+        case, last = self.case, self.case.periods[-1]
+        plans = range(len(self.scenarios) if self.adaptive else 1)
+        cells = list(itertools.product(case.periods, plans))
+        growing = [name for name, row in case.facilities.items() if "max_capacity" in row]
+        self.add_variables("open", [(name,) for name in case.candidates], cells, pyo.Binary)
+        self.add_variables("added", [(name,) for name in growing], cells)
+
+        for s in plans:
+            for name, t in itertools.product(case.candidates, case.periods[:-1]):
+                self.require(self.is_open(name, t, s) <= self.is_open(name, t + 1, s))  # (37)-(43)
+            for name, t in itertools.product(growing, case.periods):
+                room = case.facilities[name]["max_capacity"] - case.facilities[name]["capacity"]
+                self.require(self.grown(name, t, s) <= room * self.is_open(name, t, s))
+            for name in self.settings["design.open"]:
+                self.require(self.is_open(name, last, s) == 1)
+            for name in self.settings["design.closed"]:
+                self.require(self.is_open(name, last, s) == 0)
+            if self.settings["design.budget"] is not None:
+                spent = sum(self.investment(name, t, s) for name in case.facilities for t in case.periods)
+                self.require(spent <= self.settings["design.budget"])
+
+    def is_open(self, name, t, s):
+        if "opening_cost" not in self.case.facilities[name]:
+            return 1
+        return self.model.open[name, t, s if self.adaptive else 0] if t in self.case.periods else 0
+
+    def added(self, name, t, s):
+        if "max_capacity" not in self.case.facilities[name]:
+            return 0
+        return self.model.added[name, t, s if self.adaptive else 0]
+
+    def grown(self, name, t, s):
+        return sum(self.added(name, then, s) for then in self.case.periods if then <= t)
+
+    def investment(self, name, t, s):
+        row = self.case.facilities[name]
+        opening = row.get("opening_cost", 0) * (self.is_open(name, t, s) - self.is_open(name, t - 1, s))  # (3)
+        return opening + row.get("expansion_cost", 0) * self.added(name, t, s)
+
+    def most_process_units(self):
+        """Stands in for a candidate's blank capacity: twice every piece and kg of every product ever sold.
+
+        That is enough unless goods are bought only to be sold at a market, or a process multiplies them.
+        """
+        case = self.case
+
+        def size(component):
+            inside = sum(quantity * size(child) for child, quantity in case.bom[component].items())
+            return max(1 + inside, case.components[component].get("weight_kg", 0))
+
+        return 2 * max(
+            sum(
+                size(product) * sum(sales(case, scenario, retailer, product).values())
+                for retailer, product in itertools.product(case.retailers, case.products)
+            )
+            for scenario in self.scenarios
+        )
+
+    def add_facility(self, site):
+        name, t, s = site.name, site.period, site.s
+        row, is_open = self.case.facilities[name], self.is_open(name, t, s)
+        units = ROLES.get(row["role"], own_role)(self.case, site)
+        if "capacity" in row or "opening_cost" in row:
+            self.require(units <= row.get("capacity", self.ceiling) * is_open + self.grown(name, t, s))  # (9)-(17)
+        site.pay(row.get("unit_cost", 0) * units)  # (4), (5)
+        site.pay(self.investment(name, t, s) + row.get("operating_cost", 0) * is_open)
+        site.emit(row.get("co2_kg", 0) * units)
+
+        if "storage_capacity" in row:
+            held = sum(site.stock(good, t) for good in site.intake)
+            self.require(held <= row["storage_capacity"] * is_open)
+            site.pay(row.get("holding_cost", 0) * held)
+            for good in site.intake:
+                self.require(site.taken(*good) >= 0)
+
+    def add_take_back(self, retailers, t, s):
+        """The other half of (19): with a share of 1 and no penalty, every retailer's returns are all collected."""
+        case, penalty = self.case, self.settings["policy.uncollected_penalty"]
+        for product in case.products:
+            available = sum(available_returns(case, self.scenarios[s], site.name, product, t) for site in retailers)
+            counted = sum(site.shipped(product, "used") for site in retailers)
+            if penalty is not None:
+                counted += self.model.uncollected[product, t, s]
+                self.cash[t, s].append(-penalty * self.model.uncollected[product, t, s])
+            self.require(counted >= self.settings["policy.take_back"] * available)
+
+    def add_transport(self, t, s):
+        self.cash[t, s] += [-link.cost * self.flow(link, t, s) for link in self.links if link.cost]  # (4), (5)
+        self.co2_kg[t, s] += [link.co2_kg * self.flow(link, t, s) for link in self.links if link.co2_kg]
+
+    def add_non_anticipativity(self):
+        """A period's operations know its own outcome; its openings and expansions know only the earlier ones."""
+        self.tie(self.operations, lag=0)
+        if self.adaptive:
+            self.tie([self.model.open, self.model.added], lag=1)
+
+    def tie(self, families, lag):
+        first_with, twin = {}, {}
+        for t, s in self.cells:
+            twin[t, s] = first_with.setdefault((t, self.scenarios[s].history(t - lag)), s)
+        for family in families:
+            for (*key, t, s), variable in family.items():
+                if twin[t, s] != s:
+                    self.require(variable == family[*key, t, twin[t, s]])
+
+    def add_objective(self):
+        model, settings = self.model, self.settings
+        chances = [scenario.probability for scenario in self.scenarios]
+        self.profits, self.tonnes = [], []
+        for s in range(len(chances)):
+            profit = total = 0
+            for elapsed, t in enumerate(self.case.periods):
+                tonnes = sum(self.co2_kg[t, s]) / 1000
+                cash = sum(self.cash[t, s]) - settings["carbon.price"] * tonnes
+                profit += cash / (1 + settings["economics.discount_rate"]) ** elapsed  # (1)
+                total += tonnes
+            self.profits.append(profit)
+            self.tonnes.append(total)
+
+        def expected(values):
+            return sum(chance * value for chance, value in zip(chances, values, strict=True))
+
+        if settings["carbon.cap"] is not None:
+            self.require(expected(self.tonnes) <= settings["carbon.cap"])
+
+        goal = expected(self.profits)
+        if weight := settings["risk.weight"]:
+            # Rockafellar and Uryasev: CVaR is the most of threshold - E[shortfall below it] / (1 - level).
+            model.threshold = pyo.Var()
+            model.shortfall = pyo.Var(range(len(chances)), domain=pyo.NonNegativeReals)
+            for s, profit in enumerate(self.profits):
+                self.require(model.shortfall[s] >= model.threshold - profit)
+            cvar = model.threshold - expected(model.shortfall.values()) / (1 - settings["risk.level"])
+            goal = (1 - weight) * goal + weight * cvar
+        model.goal = pyo.Objective(expr=goal, sense=pyo.maximize)
