@@ -13,6 +13,16 @@ from tests.reference.model import ExtensiveForm
 
 INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
 
+# Proving a small case optimal is several times quicker by plain branching. With a gap, HiGHS keeps its defaults.
+PLAIN_BRANCHING = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -38,6 +48,7 @@ def solve_reference(tables, settings):
     results = Highs().solve(
         form.model,
         rel_gap=form.settings["solver.gap"],
+        solver_options={} if form.settings["solver.gap"] else PLAIN_BRANCHING,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
     )
