@@ -1,0 +1,97 @@
+"""clsc against the Pyomo reference, on seeded random cases.
+
+The reference merges no states and adds no cover rows, so agreement also shows that neither cuts off an optimum.
+"""
+
+import functools
+
+import pandas as pd
+import pytest
+
+import clsc
+from tests.random_cases import FEATURES, mixed_features, random_case, random_reference
+from tests.reference import solve_reference
+
+SLOW_SEEDS = {38, 44, 49}  # the reference alone needs 5 to 25 s to close the gap on these
+CASES = [
+    *((seed, ()) for seed in range(10)),
+    *((seed, (feature,)) for seed, feature in enumerate(FEATURES, 10)),
+    *((seed, mixed_features(seed)) for seed in range(30, 57) if seed not in SLOW_SEEDS),
+]
+STUDIES = {
+    "mean": (1, (), {"uncertainty": "mean"}),
+    "mean of a family": (2, ("family", "weibull"), {"uncertainty": "mean"}),
+    "levels": (3, (), {"levels.demand": 0.8, "levels.return_rate": 0.9, "levels.return_quality": 1.05}),
+    "forced design": (4, ("money",), {"design.open": ["collection_1", "collection_2"]}),
+    "closed sites": (6, ("take_back",), {"design.closed": ["collection_1"]}),
+    "no way back": (7, (), {"design.closed": ["disassembly_1"], "levels.return_rate": 1.3}),
+    "shorter horizon": (8, (), {"periods": 2}),
+}
+
+
+def methods(features):
+    links_periods = "storage" in features or {"adaptive", "risk"} <= set(features)
+    return ("extensive",) if links_periods else ("extensive", "benders")
+
+
+def assert_agrees(tables, settings, method, reference):
+    case, exact = clsc.read_case(tables), {**settings, "solver.gap": 1e-9, "solver.method": method}
+    if reference.status == "infeasible":
+        with pytest.raises(clsc.Infeasible):
+            clsc.solve(case, exact)
+        return
+
+    solution = clsc.solve(case, exact)
+    assert float(solution["objective"]) == pytest.approx(reference.objective, rel=1e-6)
+    # At weight 1 the reference is indifferent to every scenario outside the tail.
+    if settings.get("risk.weight") != 1:
+        assert float(solution["expected_profit"]) == pytest.approx(reference.expected_profit, rel=1e-6)
+    if "risk.weight" in settings:
+        assert float(solution["cvar"]) == pytest.approx(reference.cvar, rel=1e-6)
+    if "carbon.price" in settings:
+        assert float(solution["expected_emissions"]) == pytest.approx(reference.expected_emissions, rel=1e-4)
+    if "carbon.cap" in settings:
+        assert float(solution["expected_emissions"]) <= settings["carbon.cap"] * (1 + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("seed", "features", "method"),
+    [
+        pytest.param(seed, features, method, id="-".join([str(seed), *features, method]))
+        for seed, features in CASES
+        for method in methods(features)
+    ],
+)
+def test_random_case_agrees(seed, features, method):
+    assert_agrees(*random_case(seed, features), method, random_reference(seed, features))
+
+
+@functools.cache
+def study(name):
+    seed, features, changes = STUDIES[name]
+    tables, settings = random_case(seed, features)
+    if "uncertainty" in changes:
+        settings.pop("uncertainty.points", None)
+    return tables, settings | changes, solve_reference(tables, settings | changes)
+
+
+@pytest.mark.parametrize("method", methods(()))
+@pytest.mark.parametrize("name", STUDIES)
+def test_study_settings_agree(name, method):
+    tables, settings, reference = study(name)
+    assert_agrees(tables, settings, method, reference)
+
+
+def test_quadrature_fills_the_periods_that_a_tree_leaves_out():
+    tables, _ = random_case(7)
+    tables.pop("scenarios", None)
+    tables["tree"] = pd.DataFrame({"period": [1], "branch": [1], "probability": [1.0], "demand_factor": [1.1]})
+    settings = {"periods": 2, "uncertainty.points": 2}
+    assert_agrees(tables, settings, "extensive", solve_reference(tables, settings))
+
+
+def test_the_cases_are_worth_comparing():
+    """Agreement that a case is infeasible says little, and every feature should meet others."""
+    feasible = [features for seed, features in CASES if random_reference(seed, features).status == "optimal"]
+    assert len(feasible) >= 0.85 * len(CASES)
+    assert {feature for features in feasible if len(features) > 1 for feature in features} == set(FEATURES)
