@@ -1,0 +1,1 @@
+"""A supply chain's tables: declared, read, checked and changed."""

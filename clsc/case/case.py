@@ -1,0 +1,177 @@
+"""A case: its checked tables, wherever they came from, and the settings that it carries."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from clsc import bundled, settings, store
+from clsc.case.cells import type_tables
+from clsc.case.changes import apply_changes
+from clsc.case.csv_files import read_folder
+from clsc.case.horizon import demand_of, periods_of, sales_of
+from clsc.case.places import Findings, Place, Tables
+from clsc.case.rules import check_tables, read_settings
+from clsc.case.schema import TABLES, Column
+from clsc.case.sheets import Sheet, from_frame, match_tables
+from clsc.errors import BadInput, listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """Made by `read_case`. To change one, change its `tables` and read those."""
+
+    name: str
+    _tables: Tables
+    _settings: settings.Flat
+    _places: dict[str, Place] = field(default_factory=dict)
+    _warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(f"{name}: {len(rows)}" for name, rows in self._tables.items() if len(rows))
+        return f"<Case {self.name} ({sizes})>"
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Copies of the tables that have rows, with every declared column."""
+        return {name: rows.reset_index(drop=True).copy() for name, rows in self._tables.items() if len(rows)}
+
+    @cached_property
+    def parameters(self) -> xr.Dataset:
+        """The tables as labelled arrays, over the case's own periods. A blank cell is NaN."""
+        own, findings = settings.resolve(self._settings), findings_of(self)
+        tables = apply_changes(self._tables, own.changes, findings)
+        return _parameters(tables, periods_of(tables, own, findings, otherwise=1), findings)
+
+
+Source = str | os.PathLike | Mapping[str, pd.DataFrame] | xr.Dataset | Case
+
+
+def findings_of(case: Case) -> Findings:
+    return Findings(dict(case._places), warnings=list(case._warnings))
+
+
+def read_case(source: Source = "jordan_ac", *, encoding: str | None = None) -> Case:
+    """Read and check a case: a folder of CSV files, a workbook, a result, a bundled name or a mapping of DataFrames."""
+    if isinstance(source, Case):
+        return source
+    if isinstance(source, xr.Dataset):
+        return _from_result(source, "the result")
+    findings = Findings()
+    if isinstance(source, Mapping):
+        return _checked("tables", _from_frames(source, "table", findings), findings)
+    if not isinstance(source, str | os.PathLike):
+        raise BadInput(f"A case is a path, a bundled name or a mapping of DataFrames, not {type(source).__name__}.")
+    path = Path(source)
+    try:
+        if source in bundled.case_names() and not any(path.glob("*.[cC][sS][vV]")):
+            path = bundled.DATA / path
+        if path.is_dir():
+            sheets = read_folder(path, settings.check("encoding", encoding), findings)
+            return _checked(path.resolve().name, sheets, findings)
+        if not path.exists():
+            raise BadInput(
+                f"There is no file or folder '{path}'. The bundled cases are {listing(bundled.case_names())}."
+            )
+    except OSError as error:
+        raise BadInput(f"{path} cannot be read ({error.strerror}). Check its name and permissions.") from None
+    if path.suffix.lower() == ".nc":
+        return _from_result(store.read(path, only_case=True), path.name)
+    if path.suffix.lower() in (".xlsx", ".xlsm"):
+        from clsc.case.workbook import read_workbook
+
+        return _checked(path.stem, read_workbook(path, findings), findings)
+    raise BadInput(
+        f"{path} is not a case. Name the folder that holds the CSV files, or a solution.nc, or save it as .xlsx."
+    )
+
+
+def _from_frames(frames: Mapping[str, pd.DataFrame], label: str, findings: Findings) -> dict[str, Sheet | None]:
+    if wrong := [str(name) for name, frame in frames.items() if not isinstance(frame, pd.DataFrame)]:
+        raise BadInput(f"Each table must be a pandas DataFrame, and these are not: {listing(wrong)}.")
+    names = match_tables(map(str, frames), "key", "The mapping", findings)
+    return {
+        table: from_frame(frames[name], TABLES[table], f"{label} {name}", findings) for table, name in names.items()
+    }
+
+
+def _checked(
+    name: str, sheets: Mapping[str, Sheet | None], findings: Findings, stored: settings.Flat | None = None
+) -> Case:
+    tables = type_tables(sheets, findings)
+    check_tables(tables, findings)
+    own = read_settings(tables["settings"], findings)
+    findings.raise_faults()
+    name = name.encode(errors="replace").decode()
+    return Case(name, tables, own if stored is None else stored, findings.places, tuple(findings.warnings))
+
+
+def _from_result(result: xr.Dataset, label: str) -> Case:
+    frames = {
+        name.removeprefix("case/"): pd.DataFrame({column: cells.values for column, cells in group.variables.items()})
+        for name, group in store.groups_of(result).items()
+        if name.startswith("case/")
+    }
+    if not frames:
+        raise BadInput(f"There are no tables in {label}. Use a whole file as clsc wrote it, read with open_solution.")
+    findings = Findings()
+    sheets = _from_frames(frames, f"{label}, table", findings)
+    sheets = {name: sheet and Sheet(sheet.rows, sheet.cells, ",") for name, sheet in sheets.items()}
+    stored = settings.carried(store.stored_settings(result))
+    return _checked(str(result.attrs.get("case", label)), sheets, findings, stored)
+
+
+def case_groups(case: Case) -> dict[str, xr.Dataset]:
+    """The tables as they were read, as the groups of a result file. Columns with no value are left out."""
+    groups = {}
+    for name, rows in case._tables.items():
+        columns = [(column, rows[column.name].to_numpy()) for column in TABLES[name].columns]
+        filled = {c.name: ("row", v, _attrs(c)) for c, v in columns if (v == v if c.numeric else v != "").any()}
+        if filled:
+            groups[f"case/{name}"] = xr.Dataset(filled)
+    return groups
+
+
+def _attrs(column: Column) -> dict[str, str]:
+    return {"long_name": column.meaning, "units": column.unit or "1"}
+
+
+def _parameters(tables: Tables, periods: pd.Index, findings: Findings) -> xr.Dataset:
+    arrays = xr.Dataset()
+    for table in (TABLES["facilities"], TABLES["components"]):
+        dimension = table.key[0]
+        for column in table.columns:
+            name = f"component_{column.name}" if column.name in arrays else column.name
+            array = (dimension, tables[table.name][column.name].to_numpy(copy=True), _attrs(column))
+            (arrays if column.numeric else arrays.coords)[name] = array
+    labels = {"facility": arrays.indexes["facility"], "component": arrays.indexes["component"]}
+    labels["parent"] = labels["component"].rename("parent")
+
+    def spread(rows: pd.DataFrame, dims: tuple[str, str], values: np.ndarray, fill: float) -> np.ndarray:
+        dense = np.full([len(labels[dim]) for dim in dims] + list(values.shape[1:]), fill, float)
+        dense[tuple(labels[dim].get_indexer(rows[dim]) for dim in dims)] = values
+        return dense
+
+    arrays = arrays.assign_coords(parent=labels["parent"], period=periods)
+    offer = ("facility", "component")
+    for name, dims, fill in (
+        ("bom.quantity", ("parent", "component"), 0),
+        ("supply.capacity", offer, np.nan),
+        ("supply.unit_cost", offer, np.nan),
+    ):
+        source, heading = name.split(".")
+        values = spread(tables[source], dims, tables[source][heading].to_numpy(), fill)
+        arrays[f"{source}_{heading}"] = (dims, values, _attrs(TABLES[source][heading]))
+    scenarios = tables["scenarios"].drop_duplicates("scenario")
+    demand = demand_of(tables, periods, findings, list(scenarios.scenario) or None)
+    mean = np.average(demand.mean, 0, scenarios.probability) if len(scenarios) else demand.mean
+    sales = sales_of(tables).rename(columns={"product": "component"})
+    for heading, values in (("mean", mean), ("sd", demand.sd)):
+        dense = spread(sales, offer, values[-len(periods) :].T, 0)
+        arrays[f"demand_{heading}"] = ((*offer, "period"), dense, _attrs(TABLES["demand"][heading]))
+    return arrays

@@ -1,0 +1,204 @@
+"""From a sheet's cells to a typed table, with a fault for each cell that can't be read or is out of range."""
+
+import datetime
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clsc import limits
+from clsc.case.numbers import decimal_marks, read_number
+from clsc.case.places import Findings
+from clsc.case.schema import TABLES, Column, Table, keyword
+from clsc.case.sheets import Sheet, Unreadable
+from clsc.errors import suggest
+
+DecimalMark = Callable[[str], str | None]
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_EDGES = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff]+$")
+
+
+def type_tables(sheets: Mapping[str, Sheet | None], findings: Findings) -> dict[str, pd.DataFrame]:
+    """Every declared table with every declared column. Blanks are NaN in numbers and "" in text."""
+    readable = {name: sheet for name, sheet in sheets.items() if sheet is not None}
+    decimal_mark = _decimal_clues(readable)
+    tables = {}
+    for name, table in TABLES.items():
+        sheet = readable.get(name, Sheet(np.zeros(0, int), {}))
+        tables[name] = _type_table(sheet, table, partial(decimal_mark, name), findings)
+        if table.required and name not in sheets:
+            findings.faults.append(f"The {name} table is missing. Add {name}.csv, or a sheet named {name}.")
+        elif table.required and name in readable and tables[name].empty:
+            findings.faults.append(f"{findings.place(name).label} has no rows. Add at least one below the header.")
+        if tables[name].empty and (table.required or sheets.get(name, sheet) is None):
+            findings.unreadable |= {(name, column) for column in table.names}
+    return tables
+
+
+def _decimal_clues(sheets: Mapping[str, Sheet]) -> Callable[[str, str], str | None]:
+    """Settles `1,300` by its own table's other numbers; failing that, by how like tables use the same separator."""
+
+    @cache
+    def texts(name: str) -> list[str]:
+        columns = [cells for key, cells in sheets[name].cells.items() if TABLES[name][key].type not in ("name", "word")]
+        return [c for cells in columns for c in cells if isinstance(c, str) and ("." in c or "," in c)]
+
+    @cache
+    def marks(name: str) -> set[str]:
+        commas = [text for text in texts(name) if "," in text]
+        if sheets[name].delimiter == "," and not commas:
+            return {"."} if texts(name) else set()
+        return decimal_marks(set(texts(name)))
+
+    @cache
+    def decimal_mark(name: str, doubt: str) -> str | None:
+        found = marks(name)
+        if not found:
+            alike = [other for other, sheet in sheets.items() if sheet.delimiter == sheets[name].delimiter]
+            found = {m for other in alike if any(doubt in text for text in texts(other)) for m in marks(other)}
+        return next(iter(found)) if len(found) == 1 else None
+
+    return decimal_mark
+
+
+def _type_table(sheet: Sheet, table: Table, decimal_mark: DecimalMark, findings: Findings) -> pd.DataFrame:
+    count = len(sheet.rows)
+    values, reasons, blank = {}, {}, {}
+    for column in table.columns:
+        if column.name in sheet.cells:
+            values[column.name], reasons[column.name] = _type_column(sheet.cells[column.name], column, decimal_mark)
+        else:
+            values[column.name] = np.full(count, np.nan) if column.numeric else np.full(count, "", object)
+            reasons[column.name] = np.full(count, False)
+        empty = np.isnan(values[column.name]) if column.numeric else values[column.name] == ""
+        blank[column.name] = empty & ~reasons[column.name].astype(bool)
+    filled = ~np.all(list(blank.values()), axis=0)
+    for column in table.columns:
+        name, bad = column.name, reasons[column.name].astype(bool)
+        missing = filled & blank[name] & column.required
+        if bad.any() or missing.any():
+            findings.unreadable.add((table.name, name))
+            told = pd.DataFrame({"reason": reasons[name]}, sheet.rows)
+            findings.rows(table.name, told, bad, name, lambda row: row.reason)
+            if name in sheet.cells:
+                findings.rows(table.name, told, missing, name, f"it is blank, and needs a value. {column.meaning}.")
+            else:
+                label = findings.place(table.name).label
+                findings.faults.append(f"{label}: the column {name} is missing. Add it. {column.meaning}.")
+    index = pd.Index(sheet.rows[filled], name="row")
+    return pd.DataFrame({name: pd.Series(v[filled], index, dtype=v.dtype) for name, v in values.items()}, index)
+
+
+def _type_column(cells: np.ndarray, column: Column, decimal_mark: DecimalMark) -> tuple[np.ndarray, np.ndarray]:
+    """Values, and for each cell the reason why it has none (else "")."""
+    if column.numeric and (plain := _plain_numbers(cells, decimal_mark)) is not None:
+        values, reasons = plain, np.full(len(cells), "", object)
+    else:
+        if cells.dtype == object and pd.api.types.infer_dtype(cells) in ("string", "empty"):
+            codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        else:
+            codes, distinct = np.arange(len(cells)), cells
+        values = np.full(len(distinct), np.nan) if column.numeric else np.full(len(distinct), "", object)
+        reasons = np.full(len(distinct), "", object)
+        for at, cell in enumerate(distinct):
+            try:
+                if (value := _type_cell(cell, column, decimal_mark)) is not None:
+                    values[at] = value
+            except ValueError as error:
+                reasons[at] = str(error)
+        values, reasons = values[codes], reasons[codes]
+    if column.numeric:
+        if column.blank == "unlimited" and cells.dtype != object:
+            values[values == np.inf] = np.nan
+        outside = (values < column.low) | (values > column.high) | (column.positive & (values == 0))
+        if column.type == "whole":
+            outside |= np.abs(values - np.floor(values.clip(column.low, column.high))) > 0
+        for at in np.flatnonzero(outside):
+            reasons[at] = _out_of_range(values[at], column)
+        values[outside] = np.nan
+    return values, reasons
+
+
+def _out_of_range(value: float, column: Column) -> str:
+    if value > limits.LARGEST_NUMBER:
+        remedy = "Leave it blank for unlimited." if column.blank == "unlimited" else "Use a larger unit."
+        return f"{value:g} is too large: the most is {limits.LARGEST_NUMBER:g}. {remedy}"
+    percent = f" For a percentage, write {value:g}% or {value / 100:g}." if column.high == 1 < value <= 100 else ""
+    return f"{value:g} is out of range: it must be {column.allowed}.{percent}"
+
+
+def _plain_numbers(cells: np.ndarray, decimal_mark: DecimalMark) -> np.ndarray | None:
+    """The quick way, for a column that holds nothing but digits, points and blanks."""
+    if cells.dtype != object:
+        return cells.astype(float)
+    try:
+        text = "\n".join(cells)
+        if re.search(r"[^0-9.eE+\-\n]", text):
+            return None
+        if re.search(r"(?m)\.\d{3}$", text) and decimal_mark(".") != ".":
+            return None
+        return np.where(cells == "", "nan", cells).astype(float)
+    except (TypeError, ValueError):
+        return None
+
+
+def _type_cell(cell: Any, column: Column, decimal_mark: DecimalMark) -> Any:
+    if isinstance(cell, Unreadable):
+        raise ValueError(cell.reason)
+    if isinstance(cell, str):
+        cell = _EDGES.sub("", cell)
+        if not cell:
+            return None
+    elif pd.api.types.is_scalar(cell) and pd.isna(cell):
+        return None
+    elif isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
+        wanted = "a number" if column.numeric else "text"
+        raise ValueError(f"it holds a date or time ({cell}). Format the cell as {wanted}, and type it again.")
+    if column.numeric:
+        return _number(cell, column, decimal_mark)
+    if column.type == "value":
+        return _setting_value(cell, decimal_mark)
+    text = as_name(cell)
+    if _CONTROL.search(text) or len(text) > limits.NAME_LENGTH:
+        raise ValueError(
+            f"{text[:40]!r} holds a line break or control character, or is longer than {limits.NAME_LENGTH} "
+            "characters. Retype it; in a CSV file, look for a quotation mark that is not closed."
+        )
+    if column.choices and keyword(text) not in column.choices:
+        raise ValueError(f"'{text}' is not a known {column.name}. {suggest(text, column.choices)}")
+    return keyword(text) if column.choices else text
+
+
+def as_name(cell: Any) -> str:
+    """A spreadsheet stores the name 7 as a number, and pandas may make it 7.0."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def _number(cell: Any, column: Column, decimal_mark: DecimalMark) -> float:
+    try:
+        if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
+            return float(cell)
+        return read_number(str(cell), decimal_mark)
+    except OverflowError:
+        return np.inf
+    except ValueError as error:
+        blank = "" if column.required else f", or leave it blank for: {column.blank}"
+        raise ValueError(str(error) if "ambiguous" in str(error) else f"{error} Type one{blank}.") from None
+
+
+def _setting_value(cell: Any, decimal_mark: DecimalMark) -> str:
+    """Text, in which a number that was typed with a separator or a sign is made plain."""
+    text = as_name(cell)
+    if isinstance(cell, str) and re.search(r"\d[.,' \xa0\u202f]\d|[%$€£]", text):
+        try:
+            return as_name(read_number(text, decimal_mark))
+        except ValueError as error:
+            if "ambiguous" in str(error):
+                raise
+    if _CONTROL.search(text):
+        raise ValueError(f"{text[:40]!r} holds a line break or control character. Retype it.")
+    return text

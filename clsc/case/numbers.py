@@ -1,0 +1,59 @@
+"""Numbers as people type them: decimal commas, thousands separators, percent and currency signs."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₪₺₽₴₫฿¢¤]|[A-Z]{3}|JD|kr\.?|zł|Kč|Ft|Fr\.|د\.ا\.?)"
+_DRESSED = re.compile(rf"([+-]?) ?(?:{_CURRENCY} ?)?([+-]?)([\d.,' ]*[\d.,](?:[eE][+-]?\d+)?) ?(%|{_CURRENCY})?")
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_SAME = str.maketrans({"−": "-", "’": "'", "٫": ".", "٬": "'", "٪": "%", "\u200e": None, "\u200f": None})
+
+
+def _shows_decimal(mark: str, other: str) -> re.Pattern[str]:
+    """Matches digits that make sense only if `mark` is the decimal mark."""
+    m, o = re.escape(mark), re.escape(other)
+    alone = rf"\d*{m}(?:\d{{1,2}}|\d{{4,}}|\d+[eE][+-]?\d+)|(?:0?|\d{{4,}}){m}\d+"
+    return re.compile(rf"{alone}|\d+(?:[{o}' ]\d{{2,3}})+{m}\d+|\d{{1,3}}(?:{o}\d{{2,3}})+{o}\d{{3}}")
+
+
+_SHOWS_DECIMAL = {".": _shows_decimal(".", ","), ",": _shows_decimal(",", ".")}
+
+
+def _undress(text: str) -> tuple[str, bool, bool] | None:
+    """The digits with their separators; whether it is negative; whether it is a percentage."""
+    text = unicodedata.normalize("NFKC", re.sub("[²³¹]", "?", text)).translate(_SAME).strip()
+    bracketed = text.startswith("(") and text.endswith(")")
+    match = _DRESSED.fullmatch(text[1:-1] if bracketed else text)
+    if not match or (match[1] and match[2]):
+        return None
+    return match[3].strip(), bracketed or "-" in (match[1], match[2]), match[4] == "%"
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells give away."""
+    digits = [parts[0] for text in texts if (parts := _undress(text))]
+    return {mark for mark, pattern in _SHOWS_DECIMAL.items() if any(map(pattern.fullmatch, digits))}
+
+
+def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> float:
+    """`decimal_mark` is asked only where the cell alone can't tell, and is given the separator in doubt."""
+    if parts := _undress(text):
+        digits, negative, percent = parts
+        if doubt := _AMBIGUOUS.fullmatch(digits):
+            mark = decimal_mark(doubt[1])
+            if mark is None:
+                whole, fraction = digits.split(doubt[1])
+                raise ValueError(
+                    f"'{text}' is ambiguous: '{doubt[1]}' may be a thousands separator or a decimal mark, and no "
+                    f"other number settles it. Write {whole}{fraction}, or {digits}0 for the decimal."
+                )
+        else:
+            mark = "," if _SHOWS_DECIMAL[","].fullmatch(digits) else "."
+        other = "," if mark == "." else "."
+        grouped = rf"\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}}"
+        if re.fullmatch(rf"(?=.?\d)(?:{grouped})(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?", digits):
+            number = float(re.sub(f"[{other}' ]", "", digits).replace(mark, "."))
+            number = float(f"{number / 100:.15g}") if percent else number
+            return -number if negative else number
+    raise ValueError(f"'{text}' is not a number.")

@@ -1,0 +1,261 @@
+"""What must hold between the cells and tables of a case."""
+
+from collections.abc import Iterable
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clsc import settings
+from clsc.case.places import Findings, Tables
+from clsc.case.schema import ROLES, TABLES, WASTE, keyword
+from clsc.errors import BadInput, suggest
+
+_ROUNDING = 1e-4  # probabilities may miss 1 by this much, as 0.33333 three times does; they are rescaled
+
+
+def check_tables(tables: Tables, findings: Findings) -> None:
+    """Adds a fault for each broken rule, and gives roles their one spelling."""
+    _duplicates(tables, findings)
+    _facilities(tables, findings)
+    _components(tables["components"], findings)
+    roles = dict(zip(tables["facilities"].facility, tables["facilities"].role, strict=True))
+    kinds = dict(zip(tables["components"].component, tables["components"].kind, strict=True))
+    names = _Names(tables, findings, roles, kinds)
+    _bom(names)
+    _supply(names)
+    _lanes(names)
+    _demand(names)
+    _processes(names)
+    _probabilities(tables, findings)
+
+
+class _Names:
+    """Checks the columns that refer to a facility or a component."""
+
+    def __init__(self, tables: Tables, findings: Findings, roles: dict[str, str], kinds: dict[str, str]) -> None:
+        self.tables, self.findings = tables, findings
+        self.known = {"facilities": roles, "components": kinds}
+
+    def look_up(self, table: str, column: str, source: str, also: Iterable[str] = ()) -> np.ndarray:
+        """Each row's role or kind; "" where the name is blank or unknown, which is a fault."""
+        rows, known = self.tables[table], self.known[source]
+        codes, distinct = pd.factorize(rows[column].to_numpy())
+        allowed = {"", *known, *also}
+        noun = TABLES[source].key[0]
+
+        def unknown(row: Any) -> str:
+            name = getattr(row, column)
+            hint = suggest(name, sorted(allowed - {""}), f"Add it to the {source} table.")
+            return f"there is no {noun}{' or role' if table == 'lanes' and noun == 'facility' else ''} '{name}'. {hint}"
+
+        if self.findings.sound(source, noun):
+            self.fault(table, np.array([name not in allowed for name in distinct], bool)[codes], column, unknown)
+        return np.array([known.get(name, "") for name in distinct], object)[codes]
+
+    def fault(self, table: str, where: Any, column: str, message: Any) -> None:
+        self.findings.rows(table, self.tables[table], where, column, message)
+
+
+def _duplicates(tables: Tables, findings: Findings) -> None:
+    for name, rows in tables.items():
+        key = list(TABLES[name].key)
+        # Lanes that overlap are weighed against each other later, and a value of a distribution may be listed twice.
+        if len(rows) > 1 and name not in ("lanes", "returns") and findings.sound(name, *key):
+            repeated = rows.duplicated(key)
+            if name == "processes":
+                repeated = rows.assign(takes=rows.input > 0).duplicated([*key, "takes"])
+            findings.rows(name, rows, repeated, key[0], f"an earlier row has the same {', '.join(key)}. Keep one.")
+
+
+def _facilities(tables: Tables, findings: Findings) -> None:
+    rows, processes = tables["facilities"], tables["processes"]
+    built_in = [keyword(role) in ROLES for role in processes.role]
+    findings.rows("processes", processes, built_in, "role", lambda r: f"'{r.role}' is built in. Choose another name.")
+    spelling = {keyword(role): role for role in [*processes.role[::-1], *ROLES]}
+    for table in (rows, processes):
+        table["role"] = pd.Series([spelling.get(keyword(role), role) for role in table.role], table.index, object)
+
+    def fault(where: Any, column: str, message: Any) -> None:
+        findings.rows("facilities", rows, where, column, message)
+
+    if findings.sound("processes", "role"):
+        unknown = ~rows.role.isin(["", *spelling.values()])
+        fault(unknown, "role", lambda r: f"'{r.role}' is not a known role. {suggest(r.role, spelling.values())}")
+    given = {name: rows[name].notna().to_numpy() for name in rows.columns[2:]}
+    retailer = rows.role.to_numpy() == "retailer"
+    for column in ("capacity", "unit_cost", "opening_cost"):
+        fault(retailer & given[column], column, f"a retailer has no {column}: its demand drives it. Leave it blank.")
+    if findings.sound("facilities", "capacity", "latitude", "longitude"):
+        fault(given["max_capacity"] & ~given["capacity"], "capacity", "max_capacity needs a capacity to grow from.")
+        fault(given["latitude"] != given["longitude"], "latitude", "give both latitude and longitude, or neither.")
+    fault(rows.max_capacity < rows.capacity, "max_capacity", "it is below the capacity. Raise it, or leave it blank.")
+
+
+def _components(rows: pd.DataFrame, findings: Findings) -> None:
+    def fault(where: Any, column: str, message: str) -> None:
+        findings.rows("components", rows, where, column, message)
+
+    kind, weight = rows.kind.to_numpy(), rows.weight_kg.to_numpy()
+    life, shaped = rows.lifetime.to_numpy(), rows.lifetime_shape.notna().to_numpy()
+    fault([keyword(name) == WASTE for name in rows.component], "component", "'waste' is reserved. Choose another name.")
+    fault((kind == "material") & (np.abs(weight - 1) > 0), "weight_kg", "a material is counted in kg. Write 1.")
+    fault((kind != "product") & (kind != "") & (life > 0), "lifetime", "only a product has one. Leave it blank.")
+    if findings.sound("components", "lifetime", "lifetime_shape", "price"):
+        fault(shaped & np.isnan(life), "lifetime", "lifetime_shape needs a lifetime, which is the Weibull scale.")
+        fault(
+            ~shaped & (life % 1 > 0), "lifetime", "a fixed life is whole periods. Round it, or give a lifetime_shape."
+        )
+        fault(rows.trade_in_price.notna() & rows.price.isna(), "price", "a trade_in_price needs a price. Give one.")
+
+
+def _bom(names: _Names) -> None:
+    rows = names.tables["bom"]
+    parent, child = names.look_up("bom", "parent", "components"), names.look_up("bom", "component", "components")
+    graph: TopologicalSorter[str] = TopologicalSorter()
+    for holder, held in zip(rows.parent, rows.component, strict=True):
+        graph.add(held, holder or "(blank)")
+    try:
+        graph.prepare()
+    except CycleError as error:
+        cycle = error.args[1]
+        last = (rows.parent == cycle[-2]) & (rows.component == cycle[-1])
+        names.fault("bom", last, "component", f"this makes a cycle: {' holds '.join(cycle)}. Remove one of its rows.")
+    allowed = ((parent == "product") & (child != "product")) | ((parent != "material") & (child == "material"))
+    kinds = names.known["components"]
+    names.fault(
+        "bom",
+        ~allowed & (parent != "") & (child != ""),
+        "component",
+        lambda r: (
+            f"the {kinds[r.parent]} '{r.parent}' cannot hold the {kinds[r.component]} '{r.component}'. A product "
+            "holds parts, modules and materials; a part or module holds materials. Change the row, or a kind."
+        ),
+    )
+
+
+def _supply(names: _Names) -> None:
+    role, kind = names.look_up("supply", "facility", "facilities"), names.look_up("supply", "component", "components")
+    names.fault(
+        "supply",
+        np.isin(role, ROLES[2:]) | np.isin(role, names.tables["processes"].role),
+        "facility",
+        lambda r: f"'{r.facility}' is not a supplier or manufacturer. Change its role, or remove this row.",
+    )
+    names.fault(
+        "supply",
+        (role == "manufacturer") & (kind != "module") & (kind != ""),
+        "component",
+        lambda r: f"a manufacturer makes modules, and '{r.component}' is not one. Change its kind, or use a supplier.",
+    )
+
+
+def _lanes(names: _Names) -> None:
+    rows, roles = names.tables["lanes"], names.known["facilities"]
+    spelling = {keyword(role): role for role in [*ROLES, *names.tables["processes"].role]}
+    for column in ("source", "target"):
+        codes, ends = pd.factorize(rows[column].to_numpy())
+        ends = np.array([end if end in roles else spelling.get(keyword(end), end) for end in ends], object)
+        rows[column] = pd.Series(ends[codes], rows.index, object)
+        names.look_up("lanes", column, "facilities", also=spelling.values())
+        both = {role for facility, role in roles.items() if role in roles and role != facility}
+        message = "it names both a facility and a role that other facilities have. Rename the facility."
+        names.fault("lanes", np.array([end in both for end in ends], bool)[codes], column, message)
+    _spell_waste(rows)
+    names.look_up("lanes", "component", "components", also=[WASTE])
+
+
+def _spell_waste(rows: pd.DataFrame) -> None:
+    if others := [name for name in pd.unique(rows.component.to_numpy()) if name != WASTE == keyword(name)]:
+        rows.loc[rows.component.isin(others), "component"] = WASTE
+
+
+def _demand(names: _Names) -> None:
+    rows, scenarios = names.tables["demand"], names.tables["scenarios"].scenario
+    role, kind = names.look_up("demand", "facility", "facilities"), names.look_up("demand", "product", "components")
+    names.fault(
+        "demand",
+        np.isin(role, [*ROLES, *names.tables["processes"].role]) & (role != "retailer"),
+        "facility",
+        lambda r: f"'{r.facility}' is not a retailer. Change its role, or name a retailer.",
+    )
+    names.fault(
+        "demand",
+        (kind != "product") & (kind != ""),
+        "product",
+        lambda r: f"'{r.product}' is not a product. Change its kind, or name a product.",
+    )
+    if names.findings.sound("scenarios", "scenario"):
+        remedy = "Add it to the scenarios table."
+        names.fault(
+            "demand",
+            ~rows.scenario.isin(["", *scenarios]),
+            "scenario",
+            lambda r: f"there is no scenario '{r.scenario}'. {suggest(r.scenario, scenarios, remedy)}",
+        )
+
+
+def _processes(names: _Names) -> None:
+    rows = names.tables["processes"]
+    if rows.empty:
+        return
+    _spell_waste(rows)
+    names.look_up("processes", "component", "components", also=[WASTE])
+    if names.findings.sound("processes", "input", "output"):
+        names.fault("processes", rows.input.isna() & rows.output.isna(), "input", "give an input or an output.")
+        takes = rows.groupby(["role", "process"]).input.transform("sum")
+        names.fault(
+            "processes",
+            (takes == 0) & ~rows.duplicated(["role", "process"]),
+            "input",
+            lambda r: f"the process '{r.process}' takes nothing. Give it a row with an input.",
+        )
+
+
+def _probabilities(tables: Tables, findings: Findings) -> None:
+    def add_up(table: str, rows: pd.DataFrame, by: list[str]) -> None:
+        if rows.empty or not findings.sound(table, "probability", *by):
+            return
+        total = rows.groupby(by or np.zeros(len(rows)), dropna=False).probability.transform("sum")
+        first = ~rows.duplicated(by) if by else np.arange(len(rows)) == 0
+
+        def message(row: Any) -> str:
+            named = [f"period {row.period:g}" if key == "period" else row.variable for key in by]
+            group = " in ".join(name for name in named if name != "period nan") or "the scenarios"
+            return f"the probabilities of {group} add up to {total[row.Index]:.6g}. Make them add up to 1."
+
+        findings.rows(table, rows, first & (np.abs(total - 1) > _ROUNDING * 1.001), "probability", message)
+
+    scenarios = tables["scenarios"]
+    add_up("returns", tables["returns"], ["variable", "period"])
+    add_up("tree", tables["tree"], ["period"])
+    if scenarios.empty:
+        return
+    if findings.sound("scenarios", "scenario"):
+        add_up("scenarios", scenarios.drop_duplicates("scenario"), [])
+        differs = np.abs(scenarios.probability - scenarios.groupby("scenario").probability.transform("first")) > 1e-12
+        message = "it differs from the scenario's first row. Give the whole path's probability in each of its rows."
+        findings.rows("scenarios", scenarios, differs, "probability", message)
+    if not tables["tree"].empty:
+        findings.faults.append(f"{findings.place('tree').label}: a case has a tree or scenarios, not both. Remove one.")
+
+
+def read_settings(rows: pd.DataFrame, findings: Findings) -> settings.Flat:
+    """The entries of the settings table that a case can carry."""
+    declared = {keyword(key).replace(".", "_"): key for key in settings.DECLARED}
+    own = {}
+    for row, name, value in zip(rows.index, rows.setting, rows.value, strict=True):
+        if not name or not value:
+            continue
+        (key,) = settings.flatten({declared.get(keyword(name).replace(".", "_"), name): value})
+        if key in ("design.open", "design.closed") and not value.startswith("["):
+            value = f"[{value.replace(';', ',')}]"
+        try:
+            own[key] = settings.check(key, value)
+        except BadInput as error:
+            column = "value" if key in settings.DECLARED else "setting"
+            findings.faults.append(f"{findings.place('settings').cell(row, column)}: {error}")
+    for key in own.keys() - settings.carried(own).keys():
+        findings.warnings.append(f"{findings.place('settings').label}: {key} is ignored. Give it on the command line.")
+    return settings.carried(own)

@@ -1,0 +1,140 @@
+"""From a grid of cells to named columns: find the header, and match its words to the declared columns."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clsc import limits
+from clsc.case.places import Findings, Place, column_letter
+from clsc.case.schema import TABLES, Table, keyword
+from clsc.errors import listing, nearest, suggest
+
+HEADER_WITHIN = 50  # rows
+_REMARKS = re.compile(r"#.*|notes?|comments?|remarks?|description")
+_UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_MULTIPLE = re.compile(r"000|thousand|million|\bmio\b|^[km] ?(?:[$€£]|usd|eur)$|^[km]$|^t$|\btonnes?$|\btons?$", re.I)
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands for a cell that holds neither text nor a number."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table's cells by declared column, not yet typed."""
+
+    rows: np.ndarray  # each row's number in its source
+    cells: dict[str, np.ndarray]
+    delimiter: str = ""  # of a CSV file: a clue to its decimal mark
+
+
+def match_tables(names: Iterable[str], noun: str, where: str, findings: Findings) -> dict[str, str]:
+    """Which file or sheet holds which table."""
+    found: dict[str, str] = {}
+    stems = {name: keyword(re.sub(r"\.csv$", "", name, flags=re.I)) for name in names}
+    for name, stem in stems.items():
+        if stem in found:
+            findings.faults.append(f"{where}: '{found[stem]}' and '{name}' are both the {stem} table. Keep one.")
+        elif stem in TABLES:
+            found[stem] = name
+        elif meant := nearest(stem, TABLES.keys() - stems.values(), cutoff=0.8):
+            findings.faults.append(
+                f"{where}: the {noun} '{name}' is not a table. Did you mean '{meant}'? Rename it, or remove it."
+            )
+        elif not re.fullmatch(r"read_?me|about|notes?|#.*", stem):
+            findings.warnings.append(f"{where}: the {noun} '{name}' is not one of the tables, and is ignored.")
+    return found
+
+
+def _column_name(cell: Any, table: Table) -> str | None:
+    """The declared column that a heading such as `Capacity (units)` or `Weight (kg)` stands for."""
+    if not isinstance(cell, str):
+        return None
+    spellings = (keyword(_UNIT.sub("", cell)), keyword(_UNIT.sub(r" \1", cell)))
+    return next((name for name in spellings if name in table.names), None)
+
+
+def find_header(grid: Iterable[Sequence[Any]], table: Table) -> tuple[int, int]:
+    """The most declared columns that one of the first rows names, and that row's position."""
+    counts = [
+        len({_column_name(c, table) for c in row[: limits.COLUMNS]} - {None}) for row in islice(grid, HEADER_WITHIN)
+    ]
+    return (max(counts), counts.index(max(counts))) if counts else (0, 0)
+
+
+def _is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def from_grid(
+    grid: list[Sequence[Any]], table: Table, label: str, findings: Findings, delimiter: str = ""
+) -> Sheet | None:
+    findings.places[table.name] = Place(label)
+    named, header = find_header(grid, table)
+    if not named:
+        if all(_is_blank(cell) for row in grid for cell in row):
+            return Sheet(np.zeros(0, int), {})
+        required = listing(column.name for column in table.columns if column.required)
+        findings.faults.append(f"{label}: no header was found. Put a row with the column names ({required}) on top.")
+        return None
+    if max(map(len, grid)) > limits.COLUMNS:
+        findings.faults.append(f"{label} has more than {limits.COLUMNS} columns. Delete those that are not needed.")
+        return None
+    columns = [np.array(column, dtype=object) for column in zip_longest(*grid[header:])]
+    rows = np.arange(header + 2, len(grid) + 1)
+    sheet, positions = _named([c[0] for c in columns], [c[1:] for c in columns], rows, table, findings, delimiter)
+    findings.places[table.name] = Place(label, {name: column_letter(at) for name, at in positions.items()})
+    return sheet
+
+
+def from_frame(frame: pd.DataFrame, table: Table, label: str, findings: Findings) -> Sheet:
+    findings.places[table.name] = Place(label)
+    if any(_column_name(name, table) and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    columns = [
+        column.to_numpy() if column.dtype.kind in "fi" else column.to_numpy(object) for _, column in frame.items()
+    ]
+    return _named(list(frame.columns), columns, np.arange(1, len(frame) + 1), table, findings, "")[0]
+
+
+def _named(
+    headings: list[Any], columns: list[np.ndarray], rows: np.ndarray, table: Table, findings: Findings, delimiter: str
+) -> tuple[Sheet, dict[str, int]]:
+    label = findings.place(table.name).label
+    names = [_column_name(heading, table) for heading in headings]
+    positions: dict[str, int] = {}
+    for at, (heading, name, cells) in enumerate(zip(headings, names, columns, strict=True)):
+        where = f"{label}, column {column_letter(at)}"
+        if name in positions:
+            findings.faults.append(f"{where}: '{heading}' is a second {name} column. Keep one.")
+        elif name:
+            positions[name] = at
+            if (unit := _UNIT.search(heading)) and _MULTIPLE.search(unit[1].strip()) and "/" not in unit[1]:
+                findings.faults.append(
+                    f"{where}: '{heading}' gives a multiple, and numbers are read as they stand. "
+                    f"Write them in full ({table[name].unit}), and head the column '{name}'."
+                )
+        elif _is_blank(heading):
+            if (row := next((r for r, cell in zip(rows, cells, strict=True) if not _is_blank(cell)), None)) is not None:
+                split = " If a name or number holds a comma, put it in double quotes." if delimiter == "," else ""
+                findings.faults.append(
+                    f"{where}, row {row}: a value has no heading. Name its column, or delete it.{split}"
+                )
+        elif not _REMARKS.fullmatch(word := keyword(_UNIT.sub("", str(heading)))):
+            missing = [n for n in table.names if n not in names]
+            if meant := nearest(word, missing, cutoff=0.7) or next((n for n in missing if word in n.split("_")), None):
+                findings.faults.append(
+                    f"{where}: unknown column '{heading}'. Did you mean '{meant}'? To have it ignored, start it with #."
+                )
+            else:
+                hint = suggest(word, table.names)
+                findings.warnings.append(f"{where}: unknown column '{heading}' is ignored. {hint}")
+    return Sheet(rows, {name: columns[at] for name, at in positions.items()}, delimiter), positions

@@ -1,0 +1,155 @@
+"""Result files: a NetCDF dataset with groups, written whole or not at all."""
+
+import json
+import os
+import threading
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from clsc.errors import BadInput
+
+FORMAT_VERSION = 1
+_CHUNK_CELLS = 2**17
+_COMPRESS_FROM = 256  # cells; below this a chunk's index takes more room than compression saves
+_HDF5 = threading.Lock()  # the HDF5 library is not thread-safe
+
+
+class Result(xr.Dataset):
+    """A study's dataset. It carries its groups (the case's tables, the result by state), and saves them too."""
+
+    __slots__ = ()
+
+    def group(self, name: str) -> xr.Dataset:
+        """One of the file's groups, such as "states" or "case/facilities"."""
+        return groups_of(self)[name]
+
+    def to_netcdf(self, path: Any = None, *args: Any, **options: Any) -> Any:  # type: ignore[override]
+        """Write the result with its groups. With any further option it is xarray's method, which leaves them out."""
+        if args or options or not isinstance(path, str | os.PathLike):
+            return super().to_netcdf(path, *args, **options)
+        return write(self, Path(path))
+
+
+def with_groups(dataset: xr.Dataset, groups: Mapping[str, xr.Dataset]) -> Result:
+    result = Result(dataset.data_vars.variables, dataset.coords, dataset.attrs)
+    result.encoding["groups"] = dict(groups)  # xarray hands `encoding` on to copies and slices
+    return result
+
+
+def groups_of(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    return result.encoding.get("groups", {})
+
+
+def stored_settings(result: xr.Dataset) -> dict[str, Any]:
+    return json.loads(result.attrs["settings"])
+
+
+@contextmanager
+def whole(path: Path) -> Iterator[Path]:
+    """A scratch file that takes the place of `path` only once it is complete."""
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write(result: xr.Dataset, path: Path) -> None:
+    # Through netCDF4 itself: xarray leaves define mode after each variable, which takes several times as long.
+    try:
+        with whole(path) as scratch, _HDF5, netCDF4.Dataset(scratch, "w") as file:
+            pending = _define(file, result)
+            for name, group in groups_of(result).items():
+                pending += _define(file.createGroup(name), group)
+            for variable, values in pending:
+                variable[...] = values
+    except (OSError, RuntimeError) as error:
+        raise BadInput(
+            f"Could not write {path} ({getattr(error, 'strerror', None) or error}). "
+            "Check that the folder exists and can be written, and that the disk is not full."
+        ) from None
+
+
+def _define(group: netCDF4.Dataset, dataset: xr.Dataset) -> list[tuple[netCDF4.Variable, np.ndarray]]:
+    group.setncatts(dataset.attrs)
+    for dimension, size in dataset.sizes.items():
+        group.createDimension(str(dimension), size)
+    auxiliary = {str(name): set(c.dims) for name, c in dataset.coords.variables.items() if name not in dataset.dims}
+    pending = []
+    for name, array in dataset.variables.items():
+        values, attrs = array.values, dict(array.attrs)
+        if values.dtype == bool:
+            values, attrs["dtype"] = values.astype("i1"), "bool"  # xarray's convention
+        is_text = values.dtype.kind in "OUT"
+        options: dict[str, Any] = {}
+        if not is_text and values.size >= _COMPRESS_FROM:
+            options = {"compression": "zlib", "complevel": 1, "shuffle": False, "chunksizes": _chunks(values.shape)}
+        variable = group.createVariable(
+            str(name), str if is_text else values.dtype, tuple(map(str, array.dims)), **options
+        )
+        labels = [label for label, dims in auxiliary.items() if dims <= set(array.dims)]
+        if labels and name not in dataset.coords:
+            attrs["coordinates"] = " ".join(labels)
+        variable.setncatts(attrs)
+        variable.set_auto_maskandscale(False)
+        if values.size:
+            pending.append((variable, values.astype(object) if is_text else values))
+    return pending
+
+
+def _chunks(shape: tuple[int, ...]) -> list[int]:
+    chunks, room = [], _CHUNK_CELLS
+    for size in reversed(shape):
+        chunks.append(max(1, min(size, room)))
+        room //= chunks[-1]
+    return chunks[::-1]
+
+
+def open_solution(path: str | os.PathLike) -> Result:
+    """Read a result file of any study, whole, into memory."""
+    return read(Path(path))
+
+
+def read(path: Path, *, only_case: bool = False) -> Result:
+    if not path.is_file():
+        raise BadInput(f"There is no file {path}. Name a result file, such as outputs/<run>/solution.nc.")
+    try:
+        # An absolute path, so that the library never takes the name for a web address.
+        with _HDF5:
+            groups = xr.open_groups(path.resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False)
+            try:
+                root = groups["/"]
+                _check_format(root.attrs, path)
+                wanted = {n[1:]: g for n, g in groups.items() if g.variables and (not only_case or "/case/" in n)}
+                loaded = {name: group.load().drop_encoding() for name, group in wanted.items()}
+                return with_groups(loaded.pop("", xr.Dataset(attrs=root.attrs)), loaded)
+            finally:
+                for group in groups.values():
+                    group.close()
+    except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
+        raise BadInput(
+            f"{path} cannot be read: it is cut off, damaged or not NetCDF ({getattr(error, 'strerror', error)}). "
+            "Copy it again, or repeat its run."
+        ) from None
+
+
+def _check_format(attrs: Mapping[str, Any], path: Path) -> None:
+    version = attrs.get("format_version")
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        raise BadInput(
+            f"{path} has format version {version}, and this clsc reads up to {FORMAT_VERSION}. Install a newer clsc."
+        )
+    if not isinstance(version, int | np.integer) or not {"study", "settings"} <= attrs.keys():
+        raise BadInput(f"{path} is not a result of clsc. Name a file that clsc wrote, such as solution.nc.")
+    if not isinstance(json.loads(str(attrs["settings"])), dict):
+        raise ValueError("its settings are not a mapping")
