@@ -1,0 +1,1 @@
+"""The mathematics, once: a problem, its accounts, and its linopy model."""

@@ -1,0 +1,1 @@
+"""Processes, ports and arcs: the supply chain as one general network."""

@@ -1,0 +1,64 @@
+"""The most that each process and arc can ever have to carry, given demand and returns.
+
+The bounds hold for every plan that sends no goods round in a circle, and so for a best plan.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+import xarray as xr
+
+_ROUNDS = 40
+
+
+def summing(group: np.ndarray, count: int, values: np.ndarray | None = None) -> sp.csr_array:
+    """The matrix that adds up members by their group."""
+    values = np.ones(len(group)) if values is None else values
+    return sp.csr_array((values, (group, np.arange(len(group)))), (count, len(group)))
+
+
+def most_loads(
+    network: xr.Dataset, demand: np.ndarray, returns: np.ndarray, quality: np.ndarray, periods: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bounds by (process, case) and (arc, case), for demand and returns by (case, sale), over so many periods.
+
+    `quality` is the least and the greatest quality of each case.
+    """
+    net = {name: array.values for name, array in network.variables.items()}
+    process, port, recipe = net["term_process"], net["term_port"], net["process_recipe"]
+    source, target, goods = net["arc_source"], net["arc_target"], net["port_goods"]
+    ports, takes = len(goods), net["port_is_input"][port]
+    ends = net["term_amount"][:, None] + net["term_per_quality"][:, None] * quality[:, None, :]
+    least, most = ends.min(axis=0), ends.max(axis=0)
+    starts = np.flatnonzero(np.diff(process, prepend=-1))
+
+    # A process that only hands goods on neither makes them nor uses them up.
+    sizes = np.diff(starts, append=len(process))
+    last = starts + sizes - 1
+    hands_on = (sizes == 2) & (goods[port[starts]] == goods[port[last]]) & (takes[starts] != takes[last])
+    hands_on &= net["term_amount"][starts] == net["term_amount"][last]
+    # One facility's terms stand for their recipe, so that goods shared by rival facilities are counted once.
+    stands = np.isin(process, np.unique(recipe, return_index=True)[1]) & ~hands_on[process]
+    made, used = (summing(goods[port[stands & side]], goods.max() + 1) for side in (~takes, takes))
+    linked = sp.csr_array((np.ones(2 * len(source)), (np.r_[source, target], np.r_[target, source])), (ports, ports))
+    by_port, by_recipe = summing(port, ports), summing(recipe, recipe.max() + 1)
+
+    def total(units: np.ndarray) -> np.ndarray:
+        return np.multiply(most, units[process], out=np.zeros_like(most), where=most > 0)
+
+    def allowed(amounts: np.ndarray) -> np.ndarray:
+        return np.minimum.reduceat(np.divide(amounts, least, out=np.full_like(least, np.inf), where=least > 0), starts)
+
+    own = periods * np.minimum(net["process_limit"], net["max_capacity"][net["process_facility"]])
+    activity = np.repeat(own[:, None], len(demand), axis=1)
+    activity[net["sale_sell"]], activity[net["sale_take_back"]] = demand.T, returns.T
+    together = np.full_like(activity, np.inf)
+    for _ in range(_ROUNDS):
+        before = activity, together
+        amounts = total(np.minimum(together, (by_recipe @ activity)[recipe]))
+        in_all = np.minimum(made @ amounts[stands & ~takes], used @ amounts[stands & takes])
+        at_port = np.minimum(by_port @ total(activity), in_all[goods])
+        at_port = np.minimum(at_port, linked @ at_port)
+        together, activity = allowed(in_all[goods[port]]), np.minimum(activity, allowed(at_port[port]))
+        if np.array_equal(activity, before[0]) and np.array_equal(together, before[1]):
+            break
+    return activity, np.minimum(at_port[source], at_port[target])

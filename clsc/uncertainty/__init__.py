@@ -1,0 +1,1 @@
+"""What may happen, and the distinct states that it leads to."""
