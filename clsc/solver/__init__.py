@@ -1,0 +1,1 @@
+"""Finding the best design, and the best flows under a design."""

@@ -1,0 +1,92 @@
+"""Solvers other than HiGHS, through linopy. They find the design; the flows under it are HiGHS's as always."""
+
+import logging
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from clsc.errors import BadInput, ClscError, Unbounded, listing
+from clsc.model.accounts import Design
+from clsc.model.algebra import strict_arithmetic
+from clsc.solver.extensive import whole_design
+from clsc.solver.program import Program, log
+from clsc.solver.search import Search, Stopped
+
+_OPTIONS = {  # each solver's names for its time limit and its relative gap
+    "scip": ("limits/time", "limits/gap"),
+    "gurobi": ("TimeLimit", "MIPGap"),
+    "cplex": ("timelimit", "mip.tolerances.mipgap"),
+    "cbc": ("seconds", "ratioGap"),
+    "glpk": ("tmlim", "mipgap"),
+    "xpress": ("TIMELIMIT", "MIPRELSTOP"),
+    "copt": ("TimeLimit", "RelGap"),
+    "mosek": ("MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_DPAR_MIO_TOL_REL_GAP"),
+}
+
+
+def check_installed(name: str) -> None:
+    if name.lower() != "highs" and name.lower() not in linopy.available_solvers:
+        remedy = "Install it with `pip install pyscipopt`" if name.lower() == "scip" else "Install its Python package"
+        raise BadInput(
+            f"Setting solver.name={name}: linopy finds no such solver. {remedy}, or choose from: "
+            f"{listing(linopy.available_solvers)}."
+        )
+
+
+def solve_with(name: str, program: Program, fixed_cost: Callable[[Design], float], search: Search) -> None:
+    """Returns when the gap is closed, with no design in `search` if there is none; else raises Stopped."""
+    search.check()
+    relative = 1e-3 * search.target_gap  # of the objective: never looser than our own gap
+    options = dict(zip(_OPTIONS.get(name, ()), (int(max(1, search.remaining)), relative), strict=False))
+    if name == "scip":
+        options["display/verblevel"] = 0
+    logging.getLogger("linopy").setLevel(max(logging.getLogger("linopy").level, logging.ERROR))
+    with strict_arithmetic(), tempfile.TemporaryDirectory() as scratch:
+        model, chatter = _as_linopy(program, scratch), Path(scratch) / "solver.log"
+        _, condition = model.solve(name, io_api="lp", log_fn=chatter, progress=False, **options)
+        if chatter.exists():
+            log.info("%s", chatter.read_text(errors="replace"))
+    if condition == "unbounded":
+        raise Unbounded
+    if condition in ("infeasible", "infeasible_or_unbounded"):
+        return
+    values = np.zeros(len(program.cost))
+    for variable in model.variables.data.values():
+        values[variable.indexes["column"]] = variable.data.get("solution", np.nan)
+    if np.isfinite(values).all():
+        design = whole_design(program, values)
+        search.offer(design, program.cost @ values, fixed_cost(design))
+    if name == "scip" and model.solver_model is not None:
+        search.tighten(model.solver_model.getDualbound())
+    elif model.solver and model.solver.report and model.solver.report.dual_bound is not None:
+        search.tighten(model.solver.report.dual_bound)
+    elif condition == "optimal":
+        search.tighten(search.objective + relative * abs(search.objective))
+    if condition != "optimal" and search.bound > search.cutoff:
+        if condition in ("error", "internal_solver_error", "licensing_problems"):
+            raise ClscError(f"The solver {name} failed ({condition}). Check its licence, or use solver.name=highs.")
+        raise Stopped
+
+
+def _as_linopy(program: Program, scratch: str) -> linopy.Model:
+    model, labels = linopy.Model(solver_dir=scratch, sparse=True), np.zeros(len(program.cost), int)
+    for name, chosen in (("whole", program.integer), ("real", ~program.integer)):
+        index = [pd.Index(np.flatnonzero(chosen), name="column")]
+        if chosen.any():
+            bounds = (xr.DataArray(bound[chosen], index) for bound in (program.lower, program.upper))
+            labels[chosen] = model.add_variables(*bounds, name=name, integer=name == "whole").labels.values
+    rows = program.rows
+    for name, sign, side in (("above", ">=", rows.lower), ("below", "<=", rows.upper)):
+        chosen = np.flatnonzero(np.isfinite(side) & (np.diff(rows.matrix.indptr) > 0))
+        entries, dims = rows.matrix[chosen].tocoo(), ("entry", "_term")
+        data = xr.Dataset({"vars": (dims, labels[entries.col, None]), "coeffs": (dims, entries.data[:, None])})
+        sums = linopy.LinearExpression(data, model).groupby(xr.DataArray(entries.row, dims="entry", name="row")).sum()
+        model.add_constraints(sums, sign, xr.DataArray(side[chosen], [sums.indexes["row"]]), name=name)
+    objective = xr.Dataset({"vars": ("_term", labels), "coeffs": ("_term", program.cost)})
+    model.add_objective(linopy.LinearExpression(objective, model), sense="max")
+    return model
