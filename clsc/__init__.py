@@ -1,0 +1,59 @@
+"""Design closed-loop supply chains under uncertain demand, return rate and return quality.
+
+Only the names in `__all__` are public.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from clsc.errors import BadInput, ClscError, Infeasible, NoDesign, Unbounded
+
+if TYPE_CHECKING:
+    from clsc.case.case import read_case
+    from clsc.store import open_solution
+    from clsc.studies.compare import compare
+    from clsc.studies.evaluate import evaluate
+    from clsc.studies.frontier import frontier
+    from clsc.studies.replicate import replicate
+    from clsc.studies.solve import build_model, solve
+    from clsc.studies.sweep import sweep
+    from clsc.studies.value import value
+
+__all__ = [
+    "BadInput",
+    "ClscError",
+    "Infeasible",
+    "NoDesign",
+    "Unbounded",
+    "build_model",
+    "compare",
+    "evaluate",
+    "frontier",
+    "open_solution",
+    "read_case",
+    "replicate",
+    "solve",
+    "sweep",
+    "value",
+]
+
+# Imported on first use, so that `clsc --help` need not wait for linopy.
+_HOMES = {
+    "read_case": "case.case",
+    "open_solution": "store",
+    "build_model": "studies.solve",
+    **{
+        study: f"studies.{study}"
+        for study in ("solve", "compare", "evaluate", "frontier", "replicate", "sweep", "value")
+    },
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'clsc' has no attribute {name!r}")
+    return getattr(import_module(f"clsc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,166 @@
+"""The command line's words: command, files, flags and settings; and the help for each command."""
+
+import argparse
+import os
+import re
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+from clsc import bundled
+from clsc.errors import BadInput, listing, nearest
+from clsc.settings import DECLARED, Settings
+
+
+class Command(NamedTuple):
+    operands: str
+    does: str
+    writes: str
+    example: str
+
+
+_SOLUTION = "solution.nc, tables/*.csv, solution.xlsx, report.html"
+COMMANDS = {
+    "solve": Command(
+        "[CASE]", "the best design and its flows (the default)", _SOLUTION, "plan.xlsx periods=9 'design.closed=[h2]'"
+    ),
+    "compare": Command(
+        "[CASE]",
+        "the closed loop against the forward-only chain, and the break-even",
+        "compare.nc, report.html",
+        "periods=9",
+    ),
+    "evaluate": Command(
+        "SOLUTION.nc [CASE]",
+        "a saved design, held fixed, under other scenarios or data",
+        _SOLUTION,
+        "solution.nc uncertainty=paths uncertainty.samples=10000",
+    ),
+    "value": Command(
+        "[CASE]",
+        "what perfect information, and planning for uncertainty, are worth",
+        "value.nc, report.html",
+        "plan.xlsx",
+    ),
+    "frontier": Command(
+        "[CASE]", "profit against carbon, or against risk", "frontier.nc, report.html", "frontier.axis=risk"
+    ),
+    "replicate": Command(
+        "[CASE]",
+        "enough samples? a confidence interval on the design's optimality gap",
+        "replicate.nc, report.html",
+        "uncertainty=paths policy.uncollected_penalty=500",
+    ),
+    "check": Command("[CASE]", "every fault in a case, and what was understood; no solve", "nothing", "plan.xlsx"),
+    "new": Command(
+        "PATH", "a starter case, as a folder or an .xlsx workbook", "PATH, if it does not exist", "plan.xlsx"
+    ),
+    "report": Command(
+        "FILE.nc", "the report of a saved result; no solve", "report.html, beside the file or in DIR", "solution.nc"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Arguments:
+    command: str | None
+    operands: list[str]
+    overrides: list[str]
+    output: Path | None
+    multirun: bool
+    config_dir: Path | None
+    help: bool
+    version: bool
+    words: list[str]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise BadInput(f"{message[0].upper()}{message[1:]}. `clsc --help` shows the usage.")
+
+
+def parse(words: list[str]) -> Arguments:
+    parser = _Parser(add_help=False, allow_abbrev=False)
+    parser.add_argument("plain", nargs="*")
+    parser.add_argument("-o", "--output", type=Path)
+    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("--config-dir", type=Path)
+    parser.add_argument("-h", "--help", action="store_true")
+    parser.add_argument("--version", action="store_true")
+    given = parser.parse_intermixed_args(words)
+    overrides = [word for word in given.plain if re.match(r"[^/\\]+?=|\+*set\..+=", word) and not os.path.exists(word)]
+    operands = [word for word in given.plain if word not in overrides]
+    command = operands.pop(0) if operands and operands[0] in COMMANDS else None
+    if not command and operands and not os.path.exists(operands[0]) and (meant := nearest(operands[0], COMMANDS, 0.75)):
+        raise BadInput(f"There is no command, file or folder '{operands[0]}'. Did you mean `clsc {meant}`?")
+    return Arguments(
+        command, operands, overrides, given.output, given.multirun, given.config_dir, given.help, given.version, words
+    )
+
+
+def check_operands(command: str, operands: list[str]) -> None:
+    expected = COMMANDS[command].operands.split()
+    if not sum("[" not in name for name in expected) <= len(operands) <= len(expected):
+        got = f"'{listing(operands)}'. A setting is written key=value" if operands else "nothing"
+        raise BadInput(f"Write: clsc {command} {COMMANDS[command].operands}. It was given {got}.")
+
+
+def _entries(pairs: dict[str, str], width: int) -> str:
+    return "\n".join(
+        textwrap.fill(text, 110, initial_indent=f"  {name:<{width}} ", subsequent_indent=" " * (width + 3))
+        for name, text in pairs.items()
+    )
+
+
+def setting_default(key: str) -> str:
+    default = Settings().flat().get(key, DECLARED[key].default)
+    return "" if default in (None, []) else str(default).lower() if isinstance(default, bool | str) else f"{default:g}"
+
+
+CHANGES = {
+    "+set.TABLE.ROW.COLUMN": "One cell of facilities or components: +set.facilities.h2.opening_cost=350000",
+    "+scale.TABLE.COLUMN": "A whole column multiplied: +scale.lanes.unit_cost=1.2",
+    "edit": 'Any rows, by their names: \'edit=[{table:lanes,source:"c1",target:"y2",unit_cost:0.2}]\'',
+}
+
+
+def help_text(command: str | None) -> str:
+    if command:
+        entry = COMMANDS[command]
+        flags = {"new": "", "report": " [-o DIR]", "check": " [key=value ...]"}.get(
+            command, " [-o DIR] [-m] [key=value ...]"
+        )
+        parts = [
+            f"usage: clsc {command} {entry.operands}{flags}",
+            f"Gives {entry.does}.\nWrites {entry.writes}.\nExample: clsc {command} {entry.example}",
+        ]
+        if command in ("new", "report"):
+            return "\n\n".join(parts)
+    else:
+        parts = [
+            "usage: clsc [COMMAND] [CASE] [-o DIR] [-m] [key=value ...]",
+            "Designs a closed-loop supply chain: which centres to open, when, and what it will earn.",
+            "commands:\n" + _entries({f"{name} {entry.operands}": entry.does for name, entry in COMMANDS.items()}, 28),
+        ]
+    experiments = sorted(path.stem for path in (bundled.CONF / "experiment").glob("*.yaml"))
+    options = {
+        "CASE": "a folder of CSV files, an .xlsx workbook, or an earlier solution.nc",
+        "case=NAME": f"a bundled case: {', '.join(bundled.case_names())} (jordan_ac)",
+        "experiment=NAME": f"{', '.join(experiments)}; or your own, in ./conf/experiment/NAME.yaml",
+        "-o, --output DIR": "the run's folder (a dated one under ./outputs)",
+        "-m, --multirun": "sweep each setting that has several values: levels.demand=0.9,1,1.1",
+        "--config-dir DIR": "where your own experiment/ folder is (./conf)",
+        "--version": "print the version",
+    }
+    settings = {}
+    for key, field in DECLARED.items():
+        choices = f": {', '.join(field.metadata['choices'])}" if "choices" in field.metadata else ""
+        settings[key] = (
+            field.metadata["meaning"] + choices + (f" ({default})" if (default := setting_default(key)) else "")
+        )
+    parts += ["options:\n" + _entries(options, 28), "settings, as key=value:\n" + _entries(settings | CHANGES, 32)]
+    parts.append(
+        "exit status: 0 a result; 2 bad input or settings; 3 infeasible or unbounded; 4 stopped with no design"
+    )
+    return "\n\n".join(parts)

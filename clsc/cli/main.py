@@ -1,0 +1,124 @@
+"""The entry point: runs a command, and turns a failure into a message and an exit status."""
+
+import io
+import os
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from clsc.cli.arguments import COMMANDS, Arguments, check_operands, help_text, parse
+from clsc.errors import BadInput, ClscError, NoDesign, suggest
+
+
+def main(words: list[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name that the terminal can't show must not end the run
+    try:
+        _dispatch(parse(sys.argv[1:] if words is None else words))
+        sys.stdout.flush()
+    except ClscError as error:
+        several = isinstance(error, BadInput) and len(error.faults) > 1
+        text = (
+            f"{len(error.faults)} faults:\n" + "\n".join(f"- {fault}" for fault in error.faults) if several else error
+        )  # type: ignore[attr-defined]
+        print(
+            f"{'Error' if isinstance(error, BadInput) else error.status.replace('_', ' ').capitalize()}: {text}",
+            file=sys.stderr,
+        )
+        return error.exit_status
+    except KeyboardInterrupt:
+        print(
+            "Interrupted. A sweep goes on where it stopped if it is started again with -o and its folder.",
+            file=sys.stderr,
+        )
+        return NoDesign.exit_status
+    except MemoryError:
+        print("Error: there is not enough memory. Reduce periods, uncertainty.points or the network.", file=sys.stderr)
+        return BadInput.exit_status
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _dispatch(arguments: Arguments) -> None:
+    if arguments.help or arguments.version:
+        print(help_text(arguments.command) if arguments.help else f"clsc {version('clsc')}")
+        return
+    if arguments.command in ("new", "report"):
+        check_operands(arguments.command, arguments.operands)
+        if arguments.overrides or arguments.multirun or (arguments.output and arguments.command == "new"):
+            raise BadInput(f"clsc {arguments.command} takes no such option. See `clsc {arguments.command} --help`.")
+        (_new if arguments.command == "new" else _report)(arguments)
+        return
+    from clsc.cli.config import request_of
+
+    request = request_of(arguments.overrides, arguments.multirun, arguments.config_dir)
+    command = arguments.command or request.command
+    if command not in COMMANDS or command in ("new", "report"):
+        raise BadInput(f"The experiment's command '{command}' is not a study. {suggest(command, list(COMMANDS)[:-2])}")
+    check_operands(command, arguments.operands)
+    if len(arguments.operands) > (command == "evaluate") and any(
+        word.startswith("case=") for word in arguments.overrides
+    ):
+        raise BadInput("Both a CASE and case= are given. Keep one.")
+    if command == "check":
+        if arguments.multirun:
+            raise BadInput("clsc check takes one value for each setting. Leave out -m.")
+        _check(arguments, request.fixed)
+    elif request.multirun:
+        from clsc.cli.multirun import run_sweep
+
+        run_sweep(arguments, command, request)
+    else:
+        from clsc.cli.runs import run_one
+
+        run_one(arguments, command, request.fixed)
+
+
+def _new(arguments: Arguments) -> None:
+    import shlex
+
+    from clsc import bundled
+    from clsc.case.case import read_case
+    from clsc.case.writing import write_case
+
+    path = arguments.operands[0]
+    write_case(read_case(bundled.DATA / "starter"), Path(path))
+    print(f"Wrote {path}: a small invented case, to replace with your own data.")
+    print(f"Next: clsc check {shlex.quote(path)}, and then: clsc {shlex.quote(path)}")
+
+
+def _report(arguments: Arguments) -> None:
+    from clsc.cli import folders
+    from clsc.store import open_solution
+
+    result = open_solution(arguments.operands[0])
+    folder = arguments.output or Path(arguments.operands[0]).parent
+    with folders.writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    # Its own report is made again; that of another result in the same folder is kept.
+    own = [path.resolve() for path in folder.glob("*.nc")] == [Path(arguments.operands[0]).resolve()]
+    path = folder / "report.html" if own else folders.unused(folder / "report.html")
+    try:
+        folders.write_report(result, path)
+    except (KeyError, AttributeError, ValueError, IndexError) as error:
+        raise BadInput(
+            f"{arguments.operands[0]} is not a whole result ({error}). Use the file as clsc wrote it."
+        ) from None
+    print(f"Wrote {path}")
+
+
+def _check(arguments: Arguments, asked: dict) -> None:
+    from clsc.cli.runs import Inputs, warn
+    from clsc.model.problem import pose
+    from clsc.studies.check import understood
+
+    _, case, settings = Inputs("check", arguments.operands).job(asked)
+    problem = pose(case, settings)
+    sections = understood(problem)
+    print(f"{case.name}: no faults.\n")
+    for heading, lines in sections.items():
+        print(f"{heading:<12} " + f"\n{'':<12} ".join(lines))
+    print(flush=True)
+    warn(problem.warnings)

@@ -1,0 +1,131 @@
+"""From a request to a job, and one study run into its folder."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.live import Live
+from rich.text import Text
+
+from clsc.case.case import Case, read_case
+from clsc.cli import folders
+from clsc.cli.arguments import Arguments
+from clsc.cli.config import case_of, settings_of
+from clsc.cluster import connect
+from clsc.report import terminal
+from clsc.report.answers import percent
+from clsc.settings import Settings, check
+from clsc.solver.search import WATCHER, Search
+from clsc.store import Result, stored_settings
+from clsc.studies.evaluate import inherited, saved_design
+from clsc.studies.sweep import Job
+
+_QUIET_SECONDS = 2.0  # a solve that ends sooner shows no progress
+_LINE_EVERY = 5.0  # seconds, where the progress can't be redrawn in place
+
+
+class Inputs:
+    """The files that a command names, each read once however many jobs use it."""
+
+    def __init__(self, command: str, operands: list[str]) -> None:
+        self.command = command
+        self.saved = saved_design(operands[0]) if command == "evaluate" else None
+        self._named = operands[1:] if command == "evaluate" else operands
+        self._read = cache(lambda source, encoding: read_case(source, encoding=encoding))
+
+    def case(self, asked: Mapping[str, Any]) -> Case:
+        if self._named:
+            source: Any = self._named[0]
+        elif self.saved is not None and not {"case", "case.path"} & asked.keys():
+            return self._saved_case
+        else:
+            source = case_of(asked)
+        return self._read(source, check("encoding", asked.get("encoding")))
+
+    @cached_property
+    def _saved_case(self) -> Case:
+        assert self.saved is not None
+        return read_case(self.saved)
+
+    def job(self, asked: Mapping[str, Any]) -> tuple[Job, Case, Settings]:
+        case = self.case(asked)
+        if self.saved is None:
+            settings = settings_of([case._settings], asked)
+            return Job(self.command, case, settings.flat()), case, settings
+        other = None if case is self._saved_case else case
+        settings = settings_of(inherited(self.saved, case, other is not None), asked)
+        return Job(self.command, self.saved, settings.flat(), other), case, settings
+
+
+def run_one(arguments: Arguments, command: str, asked: Mapping[str, Any]) -> None:
+    job, case, settings = Inputs(command, arguments.operands).job(asked)
+    if settings.cluster:
+        connect(settings.cluster)
+    folder = folders.claim(arguments.output)
+    with folders.logging_to(folder, arguments.words):
+        folders.record_settings(folder, command, case, settings.flat(), arguments.overrides)
+        folders.record_inputs(folder, [case])
+        with _progress():
+            result = job.run()
+        path = folders.unused(folder / folders.result_name(command))
+        save(result, path, arguments)
+        conclude(result, path, settings.output.report)
+        if settings.periods is None:
+            folders.record_settings(
+                folder, command, case, settings.flat() | stored_settings(result), arguments.overrides
+            )
+
+
+def save(result: Result, path: Path, arguments: Arguments) -> None:
+    result.attrs["command"] = folders.command_line(arguments.words)
+    result.to_netcdf(path)
+
+
+def conclude(result: Result, path: Path, report: bool) -> None:
+    written, failures = folders.write_companions(result, path.parent, report)
+    screen = terminal.console()
+    terminal.show(result, screen)
+    warn([*result.attrs["warnings"].splitlines(), *failures])
+    screen.print(f"Files in {path.parent}: {', '.join([path.name, *written])}", soft_wrap=True)
+
+
+def warn(warnings: list[str] | tuple[str, ...]) -> None:
+    screen = terminal.console()
+    for warning in warnings:
+        folders.log.info("Warning: %s", warning)
+        screen.print(Text.assemble(("Warning: ", "yellow"), warning), soft_wrap=not screen.is_terminal)
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    """The best design so far, the bound, the gap and the time, as they move."""
+    screen, shown = terminal.console(stderr=True), 0.0
+
+    def show(search: Search) -> None:
+        nonlocal shown
+        if search.elapsed < _QUIET_SECONDS or 0 <= search.elapsed - shown < (
+            0.25 if screen.is_terminal else _LINE_EVERY
+        ):
+            return
+        shown = search.elapsed
+        best = "no design yet" if search.design is None else f"best design {search.objective:,.0f}"
+        proof = f", bound {search.bound:,.0f}, gap {percent(search.gap)}" if np.isfinite(search.gap) else ""
+        line = f"{search.elapsed:5.0f} s: {best}{proof}"
+        if screen.is_terminal:
+            live.update(Text(f"{line} (Ctrl-C stops)"), refresh=True)
+        else:
+            screen.print(line)
+
+    token = WATCHER.set(show)
+    try:
+        with (
+            Live(console=screen, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False)
+            if screen.is_terminal
+            else nullcontext() as live
+        ):
+            yield
+    finally:
+        WATCHER.reset(token)

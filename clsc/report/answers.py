@@ -1,0 +1,258 @@
+"""What a result says, in plain sentences. The terminal and the page both open with these."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from clsc.errors import listing
+from clsc.model.problem import rounded
+from clsc.report import frames
+from clsc.store import stored_settings
+
+
+def money(result: xr.Dataset, amount: object, digits: int = 0) -> str:
+    return f"{round(float(amount), digits) + 0.0:,.{digits}f} {result.attrs['currency']}".strip()  # type: ignore[arg-type]
+
+
+def percent(share: object) -> str:
+    value = 100 * float(share)  # type: ignore[arg-type]
+    return f"{value:.2g}%" if 0 < value < 1 else f"{value:.2f}".rstrip("0").rstrip(".") + "%"
+
+
+def _between(result: xr.Dataset, name: str) -> str:
+    low, high = result[name].values
+    is_share = result[name].attrs["units"] == "1"
+    return f"{percent(low)} to {percent(high)}" if is_share else f"{low:,.0f} to {money(result, high)}"
+
+
+def _interval(result: xr.Dataset, name: str) -> str:
+    return f" (95% interval: {_between(result, name)})" if name in result else ""
+
+
+def scenario_count(result: xr.Dataset) -> str:
+    from decimal import Decimal
+
+    return rounded(int(Decimal(result.attrs["scenario_count"])))
+
+
+def answer(result: xr.Dataset) -> list[str]:
+    studies = {"solve": _solve, "evaluate": _evaluate, "compare": _compare, "value": _value}
+    studies |= {"frontier": _frontier, "replicate": _replicate, "sweep": _sweep}
+    sentences = list(studies[result.attrs["study"]](result))
+    if result.attrs.get("status") == "feasible" and result.attrs["study"] != "solve":
+        sentences.append("A solve stopped at its time limit, so these figures are not proven. Raise solver.time_limit.")
+    return sentences
+
+
+def _openings(result: xr.Dataset, opened: np.ndarray) -> str:
+    new = np.flatnonzero(result.candidate.values & (opened > 0).any(axis=1))
+    first = (opened[new] > 0).argmax(axis=1)
+    parts = [
+        f"{listing(result.facility.values[new[first == t]], 12)} in period {result.period.values[t]}"
+        for t in np.unique(first)
+    ]
+    return "; ".join(parts) or "no new facility"
+
+
+def _design(result: xr.Dataset) -> Iterator[str]:
+    cash = result.expected_cash_flow
+    invested = -cash.sel(account=["opening", "expansion"]).values.sum()
+    if "rule_period" in result:
+        yield from _policy(result)
+        yield f"The expected investment is {money(result, invested)}."
+        return
+    table = frames.design(result)
+    text = f"{'The design opens' if result.attrs['study'] == 'evaluate' else 'Open'} {_openings(result, result['open'].values)}."
+    if "added_capacity" in table:
+        grown = table[table.added_capacity > 1e-6].itertuples()
+        text += f" Expand {listing(f'{row.facility} by {row.added_capacity:,.0f}' for row in grown)}."
+    yield text + (f" The investment is {money(result, invested)}." if invested else "")
+
+
+def _policy(result: xr.Dataset) -> Iterator[str]:
+    rules = frames.policy(result)
+    sure = rules[rules.signal == ""]
+    steps = [
+        f"{action.split()[0]} {listing(group.facility, 12)}{action.removeprefix(action.split()[0])} in period {period}"
+        for (period, action), group in sure.groupby(["period", "action"], sort=False)
+    ]
+    yield f"Commit now, whatever happens: {'; '.join(steps)}." if steps else "Commit to nothing now."
+    later = list(rules[rules.signal != ""].itertuples())
+    for rule in later[:8]:
+        verb, _, rest = rule.action.partition(" ")
+        step = f"{verb} {rule.facility} {rest}".strip()
+        yield f"Decide later: if {rule.signal}, {step} in period {rule.period} (a {percent(rule.probability)} chance)."
+    if len(later) > 8:
+        yield f"The policy table has {len(later) - 8} more such rules."
+    worth = float(result.get("value_of_waiting", np.nan))
+    if np.isinf(worth):
+        yield "Waiting is essential: no design that is fixed now copes with every outcome."
+    elif not np.isnan(worth):
+        yield f"Waiting is worth {money(result, max(worth, 0))}, against deciding everything now."
+
+
+def _earnings(result: xr.Dataset) -> Iterator[str]:
+    settings, periods = stored_settings(result), result.sizes["period"]
+    rate = settings["economics.discount_rate"]
+    yield (
+        f"Expected profit is {money(result, result.expected_profit)} over {periods} period{'s' * (periods > 1)}"
+        f"{f', discounted at {percent(rate)}' if rate else ''}{_interval(result, 'profit_interval')}."
+    )
+    profit, names = result.profit.values, result.scenario.values
+    if "profit_quantile" in result and len(profit) > 1:
+        worst, low, middle, high, best = result.profit_quantile.sel(quantile=[0, 0.05, 0.5, 0.95, 1]).values
+        yield (
+            f"Nine scenarios in ten earn {low:,.0f} to {money(result, high)}; the worst earns {worst:,.0f}, the median "
+            f"{middle:,.0f} and the best {best:,.0f}."
+        )
+    elif len(profit) > 1:
+        among = f"a sample of {len(profit):,} out of " if "scenario_sample" in result.attrs else ""
+        yield (
+            f"Of {among}{scenario_count(result)} scenarios, the worst ({names[profit.argmin()]}) earns "
+            f"{money(result, profit.min())} and the best ({names[profit.argmax()]}) {money(result, profit.max())}."
+        )
+    if "cvar" in result:
+        yield f"The worst {percent(1 - settings['risk.level'])} of outcomes earn {money(result, result.cvar)} on average (CVaR)."
+
+
+def _missed(result: xr.Dataset) -> Iterator[str]:
+    unmet, uncollected = (float(result[f"expected_{name}"].sum()) for name in ("unmet_demand", "uncollected"))
+    if unmet or uncollected:
+        yield f"On average, {unmet:,.1f} units of demand go unmet and {uncollected:,.1f} required returns uncollected."
+
+
+def _solve(result: xr.Dataset) -> Iterator[str]:
+    yield from _design(result)
+    yield from _earnings(result)
+    if "expected_unmet_demand" in result:
+        yield from _missed(result)
+    gap, room = float(result.gap), float(result.bound - result.objective)
+    reach = f"no design can do more than {money(result, room)} better" if np.isfinite(room) else "there is no bound yet"
+    if result.attrs["status"] == "optimal":
+        yield f"Status: optimal, gap {percent(gap)}; {reach if room >= 0.5 else 'no design does better'}."
+    else:
+        cause = "was interrupted" if result.attrs.get("interrupted") else "reached solver.time_limit"
+        yield f"Status: feasible, gap {percent(gap)}. The search {cause}; {reach}."
+
+
+def _causes(result: xr.Dataset) -> str:
+    chance = result.shortfall_cause.values
+    order = np.argsort(-chance, kind="stable")[: (chance > 0).sum()]
+    named = [
+        f"{result.facility.values[at]} ({result.role.values[at].replace('_', ' ')}, {percent(chance[at])})"
+        for at in order
+    ]
+    return f"the capacity of {listing(named, 6)}" if named else "a supply limit or a missing lane"
+
+
+def _evaluate(result: xr.Dataset) -> Iterator[str]:
+    yield from _design(result)
+    yield from _earnings(result)
+    yield f"The chance of a loss is {percent(result.loss_probability)}{_interval(result, 'loss_interval')}."
+    text = f"The chance of a shortfall is {percent(result.shortfall_probability)}{_interval(result, 'shortfall_interval')}."
+    yield text + (f" The cause is {_causes(result)}." if result.shortfall_probability else "")
+    yield from _missed(result)
+    if (cap := stored_settings(result)["carbon.cap"]) is not None:
+        yield f"Expected emissions are {float(result.expected_emissions):,.1f} tonnes, against a cap of {cap:,.1f}."
+
+
+def circular(result: xr.Dataset) -> list[str]:
+    """Carbon and circular figures, where a solution has them."""
+    said = [f"Expected emissions are {float(result.expected_emissions):,.1f} tonnes of CO2."] * bool(
+        result.expected_emissions
+    )
+    if result.collection_rate > 0:
+        weights = {word: float(result[f"{word}_kg"]) for word in ("reused", "recycled", "landfilled")}
+        parts = [f"{percent(result.collection_rate)} of available returns are collected"]
+        parts += [f"{kg:,.0f} kg {word}" for word, kg in weights.items() if not np.isnan(kg)]
+        if np.isfinite(result.recovered_content):
+            parts.append(f"{percent(result.recovered_content)} of new products' weight is recovered content")
+        said.append("; ".join(parts) + ".")
+    return said
+
+
+def _compare(result: xr.Dataset) -> Iterator[str]:
+    closed, forward = result.expected_profit.values
+    yield f"The closed loop opens {_openings(result, result['open'].values[0])}."
+    yield f"By period {result.period.values[-1]} it earns {money(result, closed)}, and the forward-only chain {money(result, forward)}."
+    yield f"The net present value of closing the loop is {money(result, result.net_present_value)}."
+    if np.isnan(result.break_even):
+        yield "It does not break even within the horizon."
+    else:
+        wait = int(result.payback)
+        yield f"It is ahead from period {int(result.break_even)}: the payback is {wait} period{'s' * (wait != 1)} after the first investment."
+
+
+def _bracket(result: xr.Dataset, name: str) -> str:
+    low, high = result[name].values
+    return f" (the solver's gap leaves it within {_between(result, name)})" if high > low + 0.5 else ""
+
+
+def _value(result: xr.Dataset) -> Iterator[str]:
+    yield f"The best design has an expected profit of {money(result, result.stochastic)}."
+    sampled = f", from a sample of {stored_settings(result)['value.scenarios']}" * ("wait_and_see_interval" in result)
+    yield (
+        f"Wait and see: knowing the scenario beforehand, you would expect {money(result, result.wait_and_see)}"
+        f"{sampled}{_interval(result, 'wait_and_see_interval')}."
+    )
+    yield f"EVPI: so a perfect forecast is worth {money(result, result.evpi)}{_bracket(result, 'evpi_bracket')}, and no forecast is worth more."
+    yield f"Planning for the mean scenario alone opens {_openings(result, result.mean_design.values)}, and promises {money(result, result.mean_value)}."
+    if np.isinf(result.vss):
+        yield (
+            f"VSS is infinite: that design falls short with a chance of {percent(result.shortfall_probability)}, for want of "
+            f"{_causes(result)}. Set policy.uncollected_penalty or policy.unmet_penalty to put a price on that."
+        )
+    else:
+        yield (
+            f"VSS: that design really earns {money(result, result.mean_design_profit)}, so planning for uncertainty is "
+            f"worth {money(result, result.vss)}{_bracket(result, 'vss_bracket')}."
+        )
+
+
+def _frontier(result: xr.Dataset) -> Iterator[str]:
+    profit, by_risk = result.expected_profit.values, "cvar" in result
+    other, cost = result["cvar" if by_risk else "expected_emissions"].values, profit[0] - profit[-1]
+    if by_risk:
+        tail = percent(1 - stored_settings(result)["risk.level"])
+        yield f"The most profitable design expects {money(result, profit[0])}; the worst {tail} of its outcomes average {money(result, other[0])} (CVaR)."
+    else:
+        yield f"The most profitable plan earns {money(result, profit[0])} and emits {other[0]:,.1f} tonnes of CO2."
+    if np.isclose(other[0], other[-1], rtol=1e-7):
+        yield f"It is also the {'safest' if by_risk else 'greenest'}: there is nothing to trade."
+    elif by_risk:
+        yield f"The safest gives up {money(result, cost)} of that, and lifts those outcomes by {money(result, other[-1] - other[0])}."
+    else:
+        cut = other[0] - other[-1]
+        yield f"The greenest emits {cut:,.1f} tonnes ({percent(cut / other[0])}) less, at a cost of {money(result, cost)}: {money(result, cost / cut)} a tonne."
+
+
+def _replicate(result: xr.Dataset) -> Iterator[str]:
+    count, worst = result.sizes["replication"], result.gap_interval.values[1]
+    yield f"The design opens {_openings(result, result['open'].values)}, and expects {money(result, result.expected_profit)}."
+    yield f"It was tried on {count} independent samples ({result.attrs['samples']}), against each one's own best design."
+    if np.isinf(worst):
+        yield (
+            f"Its optimality gap has no bound: it falls short in {np.isinf(result.optimality_gap.values).sum()} of them, "
+            f"and a shortfall has no price. Set {result.attrs['missing_penalties']}."
+        )
+    else:
+        yield f"With 95% confidence, no design is better by more than {money(result, worst)}."
+    share = result.chosen_share.values
+    if (unsure := np.flatnonzero((share > 0) & (share < 1))).size:
+        yield f"The samples disagree on {listing(f'{result.facility.values[at]} (chosen by {percent(share[at])})' for at in unsure)}."
+    elif not np.isnan(share).any():
+        yield "All the samples choose the same facilities."
+
+
+def _sweep(result: xr.Dataset) -> Iterator[str]:
+    jobs = frames.sweep_jobs(result)
+    done, failed = jobs[jobs.design > 0], jobs[jobs.design == 0].status.value_counts()
+    others = "".join(f"; {count} {status.replace('_', ' ')}" for status, count in failed.items())
+    yield f"{len(done)} of {len(jobs)} jobs of {result.attrs['swept_study']} have a result{others}."
+    if len(done):
+        designs = done.design.max()
+        yield (
+            f"Expected profit runs from {money(result, done.expected_profit.min())} to {money(result, done.expected_profit.max())}, "
+            f"with {'the same design throughout' if designs == 1 else f'{designs} different designs'}."
+        )

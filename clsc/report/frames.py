@@ -1,0 +1,166 @@
+"""A result's tables, as the terminal, the workbook and the page show them."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+
+def _periods(result: xr.Dataset, values: np.ndarray) -> dict[str, np.ndarray]:
+    return {str(period): column for period, column in zip(result.period.values, values.T, strict=True)}
+
+
+def open_chance(result: xr.Dataset) -> np.ndarray:
+    """By (facility, period). It is 0 or 1 unless the timing is adaptive."""
+    return result["open_probability" if "open_probability" in result else "open"].values.astype(float)
+
+
+def _most(result: xr.Dataset, name: str) -> np.ndarray:
+    values = result[name].values
+    return values.max(axis=2) if values.ndim == 3 else values
+
+
+def design(result: xr.Dataset) -> pd.DataFrame:
+    """Every candidate, and every facility that expands. Under adaptive timing, the earliest and the largest."""
+    opened, added = open_chance(result), _most(result, "expansion")
+    candidate, periods = result.candidate.values, result.period.values
+    frame = pd.DataFrame(
+        {
+            "facility": result.facility.values,
+            "role": result.role.values,
+            "decision": np.where(~candidate, "exists", np.where(opened.any(axis=1), "open", "keep closed")),
+            "opens_in": np.where(candidate & opened.any(axis=1), periods[(opened > 0).argmax(axis=1)], np.nan),
+            "opening_cost": np.where(candidate, result.opening_cost.values, np.nan),
+            "capacity": _most(result, "capacity")[:, -1],
+        }
+    )
+    if added.any():
+        frame["added_capacity"] = added[:, -1]
+        frame["expands_from"] = np.where(added.any(axis=1), periods[(added > 1e-6).argmax(axis=1)], np.nan)
+    if "open_probability" in result:
+        frame["chance_of_opening"] = opened[:, -1]
+    return frame[candidate | added.any(axis=1)].reset_index(drop=True)
+
+
+def policy(result: xr.Dataset) -> pd.DataFrame:
+    return pd.DataFrame(
+        {name: result[f"rule_{name}"].values for name in ("period", "facility", "action", "signal", "probability")}
+    )
+
+
+def accounts(result: xr.Dataset) -> pd.DataFrame:
+    """Expected and undiscounted by period, with the discounted total. The last row is the profit."""
+    cash = result.expected_cash_flow.values
+    cash = np.vstack([cash, cash.sum(axis=0)])
+    totals = {"discounted_total": cash @ result.discount_factor.values}
+    return pd.DataFrame({"account": [*result.account.values, "profit"], **_periods(result, cash), **totals})
+
+
+def flows(result: xr.Dataset) -> pd.DataFrame:
+    labels = {
+        name.removeprefix("arc_"): result[name].values for name in ("source", "target", "arc_component", "condition")
+    }
+    return pd.DataFrame(labels | _periods(result, result.expected_flow.values))
+
+
+def utilisation(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each facility and period in which it is open. Utilisation is NaN where capacity is unlimited."""
+    capacity, opened = _most(result, "capacity"), open_chance(result)
+    site, period = np.nonzero(opened > 0)
+    names = ("expected_throughput", "peak_throughput", "binding_probability", "capacity_value")
+    expected, peak, binding, value = (result[name].values[site, period] for name in names)
+    limit = np.where(np.isfinite(capacity) & (capacity > 0), capacity, np.nan)[site, period]
+    return pd.DataFrame(
+        {
+            "facility": result.facility.values[site],
+            "role": result.role.values[site],
+            "period": result.period.values[period],
+            "capacity": capacity[site, period],
+            "expected_throughput": expected,
+            "peak_throughput": peak,
+            "expected_utilisation": expected / limit / opened[site, period],
+            "peak_utilisation": peak / limit,
+            "binding_probability": binding,
+            "capacity_value": value,
+        }
+    )
+
+
+def bottlenecks(result: xr.Dataset) -> pd.DataFrame:
+    """The facilities that ever run full: how often at most, and what one more unit in every period would earn."""
+    binding, value = result.binding_probability.values, result.capacity_value.values
+    frame = pd.DataFrame(
+        {
+            "facility": result.facility.values,
+            "role": result.role.values,
+            "binding_probability": binding.max(axis=1),
+            "period": result.period.values[binding.round(9).argmax(axis=1)],
+            "capacity_value": value.sum(axis=1),
+        }
+    )
+    return frame[frame.binding_probability > 0].sort_values("capacity_value", ascending=False, kind="stable")
+
+
+def return_values(result: xr.Dataset) -> pd.DataFrame:
+    values = result.return_value.values
+    site, item = np.nonzero(np.isfinite(values).any(axis=2))
+    labels = {"facility": result.facility.values[site], "product": result.component.values[item]}
+    return pd.DataFrame(labels | _periods(result, values[site, item]))
+
+
+def scenarios(result: xr.Dataset) -> pd.DataFrame:
+    return pd.DataFrame({name: result[name].values for name in ("scenario", "probability", "profit")})
+
+
+def headline(result: xr.Dataset) -> pd.DataFrame:
+    """Every single number of a result."""
+    rows = [
+        (str(n), float(v), v.attrs["units"], v.attrs["long_name"]) for n, v in result.data_vars.items() if not v.dims
+    ]
+    frame = pd.DataFrame(rows, columns=["figure", "value", "unit", "meaning"])
+    return frame.assign(unit=frame.unit.replace("1", ""))
+
+
+def solution_tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
+    makers = [design, accounts, flows, utilisation, return_values, scenarios]
+    tables = {"summary": headline(result)} | {make.__name__: make(result) for make in makers}
+    tables |= {"policy": policy(result)} if "rule_period" in result else {}
+    return {
+        name: frame.round(6) if name != "scenarios" else frame.round({"profit": 6}) for name, frame in tables.items()
+    }
+
+
+def swept_dimensions(result: xr.Dataset) -> list[str]:
+    return [str(dim) for dim in result["status"].dims]
+
+
+def sweep_jobs(result: xr.Dataset) -> pd.DataFrame:
+    """One row a job. `design` numbers the distinct designs from 1 (0: none); `change` is from the design before."""
+    dims = swept_dimensions(result)
+    picked = {dim: "closed_loop" if dim == "chain" else 1 for dim in ("chain", "point") if dim in result.dims}
+    main, count = result.sel(picked), result["status"].size
+    index = np.unravel_index(np.arange(count), result["status"].shape or 1)
+    frame = pd.DataFrame(
+        {"job": np.arange(count)} | {dim: result[dim].values[at] for dim, at in zip(dims, index, strict=False)}
+    )
+    frame["status"], frame["expected_profit"] = result["status"].values.ravel(), main.expected_profit.values.ravel()
+    numbers: dict[tuple, int] = {}
+    rows, before = [], None
+    for at in range(count):
+        if np.isnan(frame.expected_profit[at]):
+            rows.append((0, "", ""))
+            continue
+        opened = main["open"].values.reshape(count, *main["open"].shape[-2:])[at] > 0
+        now = {
+            name: result.period.values[own.argmax()]
+            for name, own, new in zip(result.facility.values, opened, result.candidate.values, strict=True)
+            if new and own.any()
+        }
+        change = [] if before is None else [f"+{name}" for name in now if name not in before]
+        change += [
+            f"-{name}" if name not in now else f"{name} in {now[name]}"
+            for name, t in (before or {}).items()
+            if now.get(name) != t
+        ]
+        rows.append((numbers.setdefault(tuple(now.items()), len(numbers) + 1), ", ".join(now), ", ".join(change)))
+        before = now
+    return frame.join(pd.DataFrame(rows, columns=["design", "opens", "change"]))

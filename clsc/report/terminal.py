@@ -1,0 +1,142 @@
+"""A result's short summary, for the terminal."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from clsc.report import frames
+from clsc.report.answers import answer, circular, money, percent
+
+_MOST_ROWS = 40
+_SWEPT_TOO = ("break_even", "net_present_value", "shortfall_probability", "evpi", "vss", "cvar")
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Names are the user's text: none is read as markup, and lines are not broken where nobody is looking."""
+    screen = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not screen.is_terminal:
+        screen.width = 200
+    return screen
+
+
+def show(result: xr.Dataset, screen: Console) -> None:
+    screen.print(Text(f"{result.attrs['case']}: {result.attrs['study']}", "bold"), end="\n\n")
+    for sentence in answer(result):
+        screen.print(sentence, soft_wrap=not screen.is_terminal)
+    details = {"solve": _solution, "evaluate": _solution, "compare": _compare, "frontier": _frontier, "sweep": _sweep}
+    for part in details.get(result.attrs["study"], lambda _: ())(result):
+        screen.print()
+        screen.print(
+            _table(part) if isinstance(part, pd.DataFrame) else part,
+            soft_wrap=isinstance(part, str) and not screen.is_terminal,
+        )
+    screen.print()
+
+
+def _table(frame: pd.DataFrame) -> Table:
+    """Columns of floats are shown as whole numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name, column in frame.items():
+        table.add_column(Text(str(name)), justify="right" if column.dtype.kind in "fi" else "left", overflow="fold")
+    for row in frame.itertuples(index=False):
+        table.add_row(*(Text(_number(cell) if isinstance(cell, float) else str(cell)) for cell in row))
+    return table
+
+
+def _number(value: float) -> str:
+    return "" if np.isnan(value) else "unlimited" if np.isinf(value) else f"{round(value) + 0:,}"
+
+
+def _words(column: pd.Series) -> pd.Series:
+    return column.str.replace("_", " ")
+
+
+def _solution(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
+    design = frames.design(result).query("decision != 'keep closed'")
+    if len(design):
+        shown = {"facility": design.facility, "role": _words(design.role)}
+        shown["opens in"] = design.opens_in.map(lambda period: "exists" if np.isnan(period) else f"{period:.0f}")
+        shown |= {"opening cost": design.opening_cost, "capacity": design.capacity}
+        shown |= {"chance": design.chance_of_opening.map(percent)} if "chance_of_opening" in design else {}
+        yield pd.DataFrame(shown).head(_MOST_ROWS)
+        if len(design) > _MOST_ROWS:
+            yield f"The design table has {len(design) - _MOST_ROWS} more."
+    accounts = frames.accounts(result).query("discounted_total != 0 or account == 'profit'")
+    yield pd.DataFrame(
+        {"account": _words(accounts.account), f"expected {result.attrs['currency']}".strip(): accounts.discounted_total}
+    )
+    notes = circular(result)
+    for row in frames.bottlenecks(result).head(4).itertuples():
+        worth = (
+            ""
+            if np.isnan(row.capacity_value)
+            else f"; one more unit of capacity is worth {money(result, row.capacity_value, 2)}"
+        )
+        notes.append(
+            f"{row.facility} runs full with a chance of {percent(row.binding_probability)} in period {row.period}{worth}."
+        )
+    last = result.return_value.values[..., -1]
+    if np.isfinite(last).any():
+        notes.append(
+            f"One more returned product in period {result.period.values[-1]} is worth {np.nanmin(last):,.2f} to "
+            f"{money(result, np.nanmax(last), 2)}, depending on the retailer."
+        )
+    if notes:
+        yield "\n".join(notes)
+
+
+def _against(label: str, names: np.ndarray, both: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(
+        {label: names, "closed loop": both[0], "forward only": both[1], "difference": both[0] - both[1]}
+    )
+
+
+def _compare(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
+    totals = result.expected_cash_flow.values @ result.discount_factor.values
+    names = np.array([name.replace("_", " ") for name in result.account.values])
+    yield _against("account", names[totals.any(axis=0)], totals[:, totals.any(axis=0)])
+    yield _against("cumulative profit by period", result.period.values, result.cumulative_profit.values)
+
+
+def _frontier(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
+    shown = {"point": result.point.values, "expected profit": result.expected_profit.values}
+    if "cvar" in result:
+        shown |= {"CVaR": result.cvar.values, "risk.weight": [f"{weight:.3g}" for weight in result.risk_weight.values]}
+    else:
+        shown["tonnes of CO2"] = [f"{tonnes:,.1f}" for tonnes in result.expected_emissions.values]
+    opens = [
+        ", ".join(result.facility.values[result.candidate.values & (opened[:, -1] > 0)])
+        for opened in result["open"].values
+    ]
+    yield pd.DataFrame(shown | {"opens": opens})
+
+
+def _sweep(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
+    jobs = frames.sweep_jobs(result)
+    shown = {"job": jobs.job} | {dim: jobs[dim].map(str) for dim in frames.swept_dimensions(result)}
+    shown |= {"status": jobs.status, "expected profit": jobs.expected_profit}
+    for name in _SWEPT_TOO:
+        if name in result and result[name].dims == result["status"].dims:
+            style = (
+                percent
+                if name.endswith("probability")
+                else "{:.0f}".format
+                if name == "break_even"
+                else "{:,.0f}".format
+            )
+            shown[name.replace("_", " ")] = [
+                "" if np.isnan(value) else style(value) for value in result[name].values.ravel()
+            ]
+    shown["design"] = jobs.design.map(lambda number: str(number or ""))
+    yield pd.DataFrame(shown | {"design changes": jobs.change.map(lambda change: change and f"* {change}")})
+    designs = jobs[jobs.design > 0].drop_duplicates("design")
+    lines = [f"Design {row.design} opens {row.opens or 'no new facility'}." for row in designs.itertuples()]
+    failed = [(at, text) for at, text in enumerate(result["message"].values.ravel()) if text]
+    lines += [f"Job {at}: {' '.join(text.splitlines()[:2])}" for at, text in failed[:5]]
+    yield "\n".join(lines)

@@ -1,0 +1,211 @@
+"""Every result variable's long name and unit, and the attributes that say where a result came from."""
+
+import json
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib import metadata
+from platform import python_version
+from typing import Any
+
+import xarray as xr
+
+from clsc import store
+from clsc.case.case import Case, case_groups
+from clsc.model.problem import Problem
+from clsc.settings import Settings, carried
+from clsc.uncertainty.scenarios import count_scenarios
+
+UNITS = "units, or kg of a material or waste"
+VARIABLES = {
+    # Labels
+    "facility": ("facility", "1"),
+    "role": ("role of the facility", "1"),
+    "candidate": ("whether the facility is a candidate, not an existing one", "1"),
+    "latitude": ("latitude", "degrees_north"),
+    "longitude": ("longitude", "degrees_east"),
+    "component": ("product, part, module, material or waste", "1"),
+    "period": ("period", "1"),
+    "scenario": ("scenario", "1"),
+    "account": ("account", "1"),
+    "arc": ("arc in use", "1"),
+    "source": ("facility that the arc leaves", "1"),
+    "target": ("facility that the arc enters", "1"),
+    "arc_component": ("component that the arc carries", "1"),
+    "condition": ("condition of the goods on the arc", "1"),
+    "side": ("end of an interval", "1"),
+    "quantile": ("share of scenarios at or below", "1"),
+    "chain": ("closed loop, or forward only", "1"),
+    "point": ("point of the frontier", "1"),
+    "replication": ("seed of the independent sample", "1"),
+    "rule": ("rule of the adaptive policy", "1"),
+    "state": ("distinct state of a period", "1"),
+    "state_period": ("period of the state", "1"),
+    "sale": ("pair of retailer and product", "1"),
+    "retailer": ("retailer", "1"),
+    "product": ("product", "1"),
+    # A solution
+    "expected_profit": ("expected discounted profit", "money"),
+    "objective": ("what was maximised: expected profit, blended with CVaR under risk.weight", "money"),
+    "bound": ("no design has a greater objective", "money"),
+    "gap": ("bound less objective, over the design's opening and operating cost", "1"),
+    "cvar": ("mean profit of the worst 1 - risk.level share of scenarios", "money"),
+    "open": ("whether the facility is open", "1"),
+    "capacity": ("capacity, with expansions; 0 while closed, inf if unlimited", "process units"),
+    "expansion": ("capacity added so far", "process units"),
+    "opening_cost": ("cost of opening the facility", "money"),
+    "weight_kg": ("weight of one unit", "kg"),
+    "discount_factor": ("weight of the period's cash", "1"),
+    "probability": ("probability", "1"),
+    "profit": ("discounted profit of the scenario", "money"),
+    "cash_flow": ("undiscounted cash flow; costs are negative", "money"),
+    "expected_cash_flow": ("expected undiscounted cash flow; costs are negative", "money"),
+    "throughput": ("throughput; a retailer's is what it sells", "process units"),
+    "expected_throughput": ("expected throughput", "process units"),
+    "peak_throughput": ("greatest throughput in any scenario", "process units"),
+    "received": ("goods received, in any condition", UNITS),
+    "shipped": ("goods shipped, in any condition", UNITS),
+    "demand": ("demand", "units"),
+    "returns": ("returns available for collection", "units"),
+    "flow": ("flow on the arc", UNITS),
+    "expected_flow": ("expected flow on the arc", UNITS),
+    "return_rate": ("return rate", "1"),
+    "return_quality": ("return quality", "1"),
+    "emissions": ("CO2 emitted", "tonnes"),
+    "expected_emissions": ("expected CO2 emitted over the horizon", "tonnes"),
+    "inventory": ("stock at the period's end", UNITS),
+    "visited_state": ("the scenario's state in the group `states`", "1"),
+    "binding_probability": ("chance that the facility runs at full capacity", "1"),
+    "capacity_value": ("expected discounted profit of one more unit of capacity in the period", "money/process unit"),
+    "return_value": ("expected discounted profit of one more product offered back in the period", "money/unit"),
+    "collection_rate": ("expected products collected, over those available", "1"),
+    "reused_kg": ("expected parts, modules and products made new again", "kg"),
+    "recycled_kg": ("expected materials made new again", "kg"),
+    "landfilled_kg": ("expected goods and waste disposed of", "kg"),
+    "recovered_content": ("recovered goods that enter the forward chain, over products sold, by weight", "1"),
+    # Adaptive timing
+    "open_probability": ("chance that the facility is open", "1"),
+    "value_of_waiting": ("objective gained over design.timing=upfront", "money"),
+    "rule_facility": ("facility that the rule is about", "1"),
+    "rule_period": ("period at whose start the rule applies", "1"),
+    "rule_action": ("what to do", "1"),
+    "rule_signal": ("when to do it; empty for always", "1"),
+    "rule_probability": ("chance that the rule applies", "1"),
+    # Shortfalls and stress tests
+    "unmet_demand": ("demand not met", "units"),
+    "uncollected": ("returns short of the take-back share", "units"),
+    "expected_unmet_demand": ("expected demand not met", "units"),
+    "expected_uncollected": ("expected returns short of the take-back share", "units"),
+    "shortfall_probability": ("chance of any shortfall in any period", "1"),
+    "shortfall_interval": ("95% confidence interval of the chance of a shortfall", "1"),
+    "shortfall_cause": ("chance that the facility's capacity causes a shortfall", "1"),
+    "profit_quantile": ("quantile of the discounted profit", "money"),
+    "profit_interval": ("95% confidence interval of the expected profit", "money"),
+    "loss_probability": ("chance that the discounted profit is negative", "1"),
+    "loss_interval": ("95% confidence interval of the chance of a loss", "1"),
+    # compare
+    "cumulative_profit": ("expected discounted profit up to and including the period", "money"),
+    "break_even": ("first period from which the closed loop stays ahead; NaN if none", "1"),
+    "net_present_value": ("expected discounted profit of the closed loop, less that of the forward chain", "money"),
+    "payback": ("periods from the closed loop's first investment to its break-even; NaN if none", "1"),
+    # value
+    "stochastic": ("expected profit of the best design", "money"),
+    "wait_and_see": ("expected profit if each scenario were known beforehand", "money"),
+    "mean_value": ("profit of the mean scenario under its own best design", "money"),
+    "mean_design_profit": ("expected profit of the mean scenario's design; -inf if it can't cope", "money"),
+    "mean_design": ("whether the facility is open in the mean scenario's design", "1"),
+    "evpi": ("expected value of perfect information", "money"),
+    "vss": ("value of the stochastic solution", "money"),
+    "evpi_bracket": ("EVPI, allowing for the solver's gaps", "money"),
+    "vss_bracket": ("VSS, allowing for the solver's gap", "money"),
+    "wait_and_see_interval": ("95% confidence interval of wait-and-see, where scenarios were sampled", "money"),
+    # frontier
+    "carbon_cap": ("carbon.cap at the point", "tonnes"),
+    "risk_weight": ("risk.weight at the point", "1"),
+    # replicate
+    "optimality_gap": ("by how much the sample's best design beats this one on that sample", "money"),
+    "gap_interval": ("95% confidence interval of the design's optimality gap; inf if it has no bound", "money"),
+    "chosen": ("whether the sample's best design opens the facility", "1"),
+    "chosen_share": ("share of the samples whose best design opens the facility", "1"),
+    # A sweep
+    "status": ("optimal, feasible, infeasible, unbounded, no_design or bad_input", "1"),
+    "job": ("the job's number, which names its folder", "1"),
+    "message": ("why the job has no result", "1"),
+}
+SIDES = {"side": ["low", "high"]}
+
+
+@cache
+def versions() -> dict[str, str]:
+    packages = ("clsc", "linopy", "highspy", "xarray", "numpy", "pandas", "scipy", "netcdf4", "hydra-core")
+    return {"python": python_version()} | {name: metadata.version(name) for name in packages}
+
+
+def described(dataset: xr.Dataset, currency: str | None) -> xr.Dataset:
+    for name, variable in dataset.variables.items():
+        meaning, unit = VARIABLES.get(str(name), (f"the setting {name}", "1"))
+        variable.attrs = {"long_name": meaning, "units": unit.replace("money", currency or "money")}
+    return dataset
+
+
+def stamped(
+    dataset: xr.Dataset,
+    study: str,
+    case: Case,
+    settings: Settings,
+    groups: Mapping[str, xr.Dataset] | None = None,
+    warnings: Iterable[str] = (),
+    **attrs: Any,
+) -> store.Result:
+    """The dataset as a result that can be run again: with names, units, provenance, settings and the case's tables."""
+    dataset.attrs = {
+        "format_version": store.FORMAT_VERSION,
+        "study": study,
+        "case": case.name,
+        "currency": settings.currency or "",
+        "seed": settings.uncertainty.seed,
+        "settings": json.dumps(carried(settings.flat()), ensure_ascii=False, default=str),
+        "versions": json.dumps(versions()),
+        "warnings": "\n".join(dict.fromkeys(warnings)),
+        **attrs,
+    }
+    own = {name: described(group, settings.currency) for name, group in (groups or {}).items()}
+    return store.with_groups(described(dataset, settings.currency), own | case_groups(case))
+
+
+def result_of(
+    dataset: xr.Dataset,
+    study: str,
+    problem: Problem,
+    statuses: Iterable[str],
+    seconds: Mapping[str, float],
+    groups: Mapping[str, xr.Dataset] | None = None,
+    warnings: Iterable[str] = (),
+    **attrs: Any,
+) -> store.Result:
+    """`statuses` are those of the study's solves."""
+    return stamped(
+        dataset,
+        study,
+        problem.case,
+        problem.settings,
+        groups,
+        [*problem.warnings, *warnings],
+        status="optimal" if set(statuses) <= {"optimal"} else "feasible",
+        scenario_count=count_text(count_scenarios(problem.blocks)),
+        state_count=len(problem.states),
+        timings=json.dumps({name: round(value, 3) for name, value in seconds.items()}),
+        **attrs,
+    )
+
+
+def count_text(count: int) -> str:
+    from decimal import Decimal  # str() refuses an integer of more than 4,300 digits
+
+    return str(Decimal(count))
+
+
+def facility_labels(problem: Problem) -> dict[str, Any]:
+    network = problem.network
+    names = ["role", "candidate"] + ["latitude", "longitude"] * bool(network.latitude.notnull().any())
+    labels = {name: ("facility", network[name].values) for name in names}
+    return {"facility": network.facility.values, "period": problem.periods.to_numpy()} | labels

@@ -1,0 +1,119 @@
+"""An adaptive design as rules that a person can follow: what to do in which period, and on which signal."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from clsc.model.accounts import Design
+from clsc.model.problem import Problem
+
+_DEEPEST = 6  # conditions in one rule
+
+
+@dataclass(frozen=True)
+class _Signal:
+    """Something seen before a period, with the least and greatest value that leads to each of its decisions."""
+
+    name: str
+    low: np.ndarray
+    high: np.ndarray
+
+
+def policy_rules(problem: Problem, design: Design) -> dict[str, Any]:
+    decisions, rules = problem.states.decisions, []
+    was_open = decisions.previous(design.open) > 0
+    added = (design.expansion - decisions.previous(design.expansion)) > 1e-6
+    size = np.where(added, problem.network.capacity.values[:, None] + design.expansion, 0).round(1)
+    opens = (design.open > 0) & ~was_open & problem.network.candidate.values[:, None]
+    for period, label in enumerate(problem.periods):
+        now = decisions.period == period
+        acting = np.flatnonzero((opens | added)[:, now].any(axis=1))
+        signals = list(_signals(problem, period)) if len(acting) else []
+        for site in acting:
+            steps = [("open", opens[site], now & ~was_open[site])]
+            steps += [
+                (f"expand to {level:,g}", size[site] == level, now)
+                for level in np.unique(size[site, now & added[site]])
+            ]
+            for action, taken, eligible in steps:
+                for conditions, where in _describe(np.flatnonzero(eligible), taken, signals, ()):
+                    pending = ("it is not open yet",) * bool(action == "open" and (now & was_open[site]).any())
+                    signal = " and ".join(pending + conditions)
+                    rules.append(
+                        (
+                            problem.network.facility.values[site],
+                            label,
+                            action,
+                            signal,
+                            decisions.probability[where].sum(),
+                        )
+                    )
+    kinds = {"facility": object, "period": int, "action": object, "signal": object, "probability": float}
+    return {
+        f"rule_{name}": ("rule", np.array([rule[at] for rule in rules], kind))
+        for at, (name, kind) in enumerate(kinds.items())
+    }
+
+
+def _signals(problem: Problem, period: int) -> Iterator[_Signal]:
+    states, network = problem.states, problem.network
+    lookup = states.lookups[period]
+    decision = states.decision[lookup.table]
+    sold = network.sale_component.values
+    for axis, (at, classes) in enumerate(lookup.classes.items()):
+        block = problem.blocks[at]
+        for place in np.flatnonzero(block.periods < problem.periods[period]):
+            label, demand = block.periods[place], block.demand[:, place]
+            seen = {f"the sales of period {label} are": demand.sum(axis=1)}
+            seen[f"the return rate of period {label} is"] = block.rate[:, place]
+            seen[f"the return quality of period {label} is"] = block.quality[:, place]
+            if block.names is not None:  # a scenario can move one retailer's demand alone
+                for sale, site in enumerate(network.facility.values[network.sale_facility.values]):
+                    seen[f"the sales of {network.component.values[sold[sale]]} at {site} in period {label} are"] = (
+                        demand[:, sale]
+                    )
+            for name, values in seen.items():
+                ends = []
+                for extreme, start in ((np.minimum, np.inf), (np.maximum, -np.inf)):
+                    by_class, by_decision = np.full(classes.max() + 1, start), np.full(len(states.decisions), start)
+                    extreme.at(by_class, classes, values)
+                    extreme.at(by_decision, np.ravel(decision), by_class[np.indices(lookup.table.shape)[axis].ravel()])
+                    ends.append(by_decision)
+                yield _Signal(name, *ends)
+
+
+def _describe(
+    among: np.ndarray, taken: np.ndarray, signals: list[_Signal], conditions: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
+    """Splits decisions on the clearest signal until each part takes the step or doesn't. Yields the parts that do."""
+    if not taken[among].any():
+        return
+    if taken[among].all():
+        yield conditions, among
+        return
+    splits = (
+        [split for signal in signals for split in _splits(signal, among, taken)] if len(conditions) < _DEEPEST else []
+    )
+    if not splits:
+        yield (*conditions, "the history is one of those marked in `open`"), among[taken[among]]
+        return
+    _, threshold, signal = min(splits, key=lambda split: split[0])
+    above = signal.low[among] > threshold
+    for word, part in (("above", among[above]), ("at most", among[~above])):
+        kept = tuple(text for text in conditions if not text.startswith(f"{signal.name} {word}"))
+        yield from _describe(part, taken, signals, (*kept, f"{signal.name} {word} {threshold:,.10g}"))
+
+
+def _splits(signal: _Signal, among: np.ndarray, taken: np.ndarray) -> Iterator[tuple[float, float, _Signal]]:
+    """The threshold that leaves the two sides least mixed, at the roundest number that separates them."""
+    order = among[np.argsort(signal.low[among])]
+    below, above = np.maximum.accumulate(signal.high[order])[:-1], signal.low[order][1:]
+    count, yes = np.arange(1, len(order)), np.cumsum(taken[order])[:-1]
+    rest, rest_yes = len(order) - count, taken[order].sum() - yes
+    mixed = np.where(above > below + 1e-9, yes * (1 - yes / count) + rest_yes * (1 - rest_yes / rest), np.inf)
+    if np.isfinite(mixed[best := mixed.argmin()]):
+        middle, room = (below[best] + above[best]) / 2, (above[best] - below[best]) / 4
+        rounded = (round(middle, digits) for digits in range(-9, 13))
+        yield mixed[best], next((value for value in rounded if abs(value - middle) <= room), middle), signal

@@ -1,0 +1,89 @@
+"""The closed loop against the forward-only chain."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from clsc.case.case import Source
+from clsc.case.schema import FORWARD_ROLES
+from clsc.errors import Infeasible
+from clsc.model.accounts import ACCOUNTS
+from clsc.model.problem import Overrides, Problem, case_and_settings, pose
+from clsc.solution.describe import facility_labels, result_of
+from clsc.store import Result
+from clsc.studies.solve import best_design
+
+
+def compare(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
+    """The content of compare.nc: one solve over the whole horizon for each chain."""
+    started, problem = time.monotonic(), pose(*case_and_settings(case, settings))
+    closed = best_design(problem)
+    try:
+        forward = best_design(_forward_only(problem))
+    except Infeasible as error:
+        raise Infeasible(f"The closed loop has a design, but the forward-only chain has none.\n{error}") from None
+    chains = (closed, forward)
+    cash = np.array([ledger.expected(ledger.cash) for ledger in chains])
+    cumulative = np.cumsum(cash.sum(axis=1) * problem.discount, axis=1)
+    opened = np.array([closed.open_by_period(), 0 * closed.open_by_period()], float)
+    opened[1, ~problem.network.reverse.values] = forward.open_by_period()
+
+    lead = cumulative[0] - cumulative[1]
+    stays_ahead = np.logical_and.accumulate((lead > 1e-9 * np.abs(cash).sum())[::-1])[::-1]
+    break_even = problem.periods[stays_ahead.argmax()] if stays_ahead.any() else np.nan
+    investment = (cash[1] - cash[0])[[ACCOUNTS.index("opening"), ACCOUNTS.index("expansion")]].sum(axis=0)
+    invests = problem.periods[(investment > 0).argmax()] if (investment > 0).any() else break_even
+    variables = {
+        "expected_profit": ("chain", cumulative[:, -1]),
+        "cumulative_profit": (("chain", "period"), cumulative),
+        "expected_cash_flow": (("chain", "account", "period"), cash),
+        "expected_emissions": ("chain", [ledger.expected_emissions for ledger in chains]),
+        "open": (("chain", "facility", "period"), opened),
+        "gap": ("chain", [ledger.outcome.gap for ledger in chains]),
+        "discount_factor": ("period", problem.discount),
+        "break_even": float(break_even),
+        "payback": float(np.maximum(break_even - invests, 0)),
+        "net_present_value": lead[-1],
+    }
+    labels = {"chain": np.array(["closed_loop", "forward"], object), "account": np.array(ACCOUNTS, object)}
+    gain = (cash[0] - cash[1]).sum(axis=0)[-1] + investment[-1]
+    warnings = _too_short(problem, lead[-1], gain, (investment > 0).any()) if not stays_ahead.any() else ()
+    statuses, seconds = [ledger.outcome.status for ledger in chains], {"total": time.monotonic() - started}
+    return result_of(
+        xr.Dataset(variables, facility_labels(problem) | labels), "compare", problem, statuses, seconds, None, warnings
+    )
+
+
+def _forward_only(problem: Problem) -> Problem:
+    facilities, lanes, settings = problem.tables["facilities"], problem.tables["lanes"], problem.settings
+    kept = facilities[facilities.role.isin(FORWARD_ROLES)]
+    ends = {*kept.facility} | {*FORWARD_ROLES} - {*facilities.facility}
+    tables = {**problem.tables, "facilities": kept, "lanes": lanes[lanes.source.isin(ends) & lanes.target.isin(ends)]}
+    rules = {
+        f"design.{key}": [name for name in getattr(settings.design, key) if name in ends] for key in ("open", "closed")
+    }
+    settings = replace(settings, changes={}).but(rules | {"levels.return_rate": 0})
+    return pose(replace(problem.case, _tables=tables), settings)
+
+
+def _too_short(problem: Problem, lead: float, gain: float, invests: bool) -> Iterator[str]:
+    """`gain` is how much more the closed loop earns in the last period, before any investment."""
+    returning = len(np.unique(problem.states.period[problem.states.returns.any(axis=1)[problem.states.situation]]))
+    rate, count = problem.settings.economics.discount_rate, len(problem.periods)
+    if gain > 0 and lead < 0:
+        owed = -lead / (gain * problem.discount[-1])  # in the last period's gains
+        if rate * owed < 1:
+            more = math.floor(-math.log1p(-rate * owed) / math.log1p(rate) if rate else owed) + 1
+            yield (
+                f"The horizon ends too soon for the investment to show its worth: the closed loop is behind, but gains "
+                f"{gain:,.0f} in the last period. At that pace it is ahead with periods={count + more}."
+            )
+    elif not invests and 0 < returning < count / 2:
+        yield (
+            f"The horizon may end too soon for an investment to show its worth: products return in only {returning} of "
+            f"its {count} periods, and nothing opens. Try periods={2 * count}."
+        )

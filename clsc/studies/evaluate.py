@@ -1,0 +1,139 @@
+"""A saved design, held fixed, under other scenarios, settings or data."""
+
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from clsc import limits, store
+from clsc.case.case import Case, Source, read_case
+from clsc.errors import BadInput, Unbounded, listing
+from clsc.model.accounts import Design
+from clsc.model.build import headroom
+from clsc.model.problem import Overrides, Problem, pose
+from clsc.settings import Settings, flatten, is_change, resolve
+from clsc.solution.dataset import solution_of
+from clsc.solution.describe import SIDES
+from clsc.solution.intervals import mean_interval, share_interval
+from clsc.solution.ledger import Ledger
+from clsc.solver.diagnosis import why_unbounded
+from clsc.solver.optimise import operate
+from clsc.uncertainty.scenarios import count_scenarios
+
+_QUANTILES = np.linspace(0, 1, 101).round(2)
+_DECIDED = ("design.open", "design.closed", "design.budget", "design.timing")
+
+
+def evaluate(
+    solution: xr.Dataset | str | os.PathLike, settings: Overrides = None, *, case: Source | None = None
+) -> store.Result:
+    """The content of solution.nc, with shortfalls. Without `case`, the tables are those that the solution carries."""
+    saved = saved_design(solution)
+    tables = read_case(saved if case is None else case, encoding=flatten(settings or {}).get("encoding"))
+    chosen = resolve(*inherited(saved, tables, case is not None), settings)
+    if decided := [
+        key for key in flatten(settings or {}) if key in _DECIDED and chosen.flat()[key] != Settings().flat()[key]
+    ]:
+        raise BadInput(f"evaluate holds the saved design fixed, so {decided[0]} has no effect. Use it with solve.")
+    problem = pose(tables, chosen.but({"risk.weight": 0}))
+    warnings = []
+    if chosen.risk.weight and count_scenarios(problem.blocks) > limits.RISK_SCENARIOS:
+        warnings.append(f"There is no CVaR, because it needs at most {limits.RISK_SCENARIOS:,} whole scenarios.")
+    elif chosen.risk.weight:
+        problem = pose(tables, chosen)
+    stored, now = (
+        {key: value for key, value in flat.items() if key.startswith("uncertainty")}
+        for flat in (store.stored_settings(saved), chosen.flat())
+    )
+    if stored == now and chosen.uncertainty.name in ("sampled", "paths") and saved.attrs["study"] == "solve":
+        warnings.append(
+            "This is the sample that the design was chosen on, which flatters it. Give another uncertainty.seed."
+        )
+    ledger = held_fixed(problem, _design_for(saved, problem))
+    extra, estimates = _stress(ledger)
+    if (cap := chosen.carbon.cap) is not None and ledger.expected_emissions > cap * (1 + 1e-9):
+        warnings.append(f"Expected emissions are {ledger.expected_emissions:,.1f} tonnes, above carbon.cap={cap:g}.")
+    return solution_of(ledger, "evaluate", extra, (*warnings, *estimates))
+
+
+def saved_design(solution: xr.Dataset | str | os.PathLike) -> xr.Dataset:
+    if not isinstance(solution, xr.Dataset | str | os.PathLike):
+        raise BadInput("evaluate starts from a solution: the result of solve, or the path of a solution.nc.")
+    saved = solution if isinstance(solution, xr.Dataset) else store.open_solution(solution)
+    if saved.attrs.get("study") not in ("solve", "evaluate") or "open" not in saved:
+        raise BadInput(
+            f"evaluate needs a solution.nc, and this is a result of {saved.attrs.get('study', 'something else')}."
+        )
+    if "scenario" in saved["open"].dims:
+        raise BadInput(
+            "evaluate does not work with design.timing=adaptive: that design says what to open only along its own "
+            "tree. Solve again under the new settings, or evaluate the design from design.timing=upfront."
+        )
+    return saved
+
+
+def inherited(saved: xr.Dataset, case: Case, is_new: bool) -> list[dict[str, Any]]:
+    """The settings that come with a saved design and the case that it is evaluated on, the weaker first."""
+    stored = store.stored_settings(saved)
+    layers = (
+        [{key: value for key, value in stored.items() if not is_change(key)}, case._settings] if is_new else [stored]
+    )
+    return [{key: value for key, value in layer.items() if key not in _DECIDED} for layer in layers]
+
+
+def held_fixed(problem: Problem, design: Design) -> Ledger:
+    try:
+        return Ledger(problem, operate(problem, design))
+    except Unbounded:
+        raise Unbounded(why_unbounded(problem)) from None
+
+
+def _design_for(saved: xr.Dataset, problem: Problem) -> Design:
+    """Matched by name and period. Past the saved horizon, the last period's design goes on."""
+    network = problem.network
+    names = network.indexes["facility"]
+    built = saved.facility.values[(saved["open"].any("period") & saved.candidate).values]
+    if missing := [name for name in built if name not in names]:
+        raise BadInput(
+            f"The design opens {listing(missing)}, which this case does not have. Add them to its facilities."
+        )
+    if problem.periods[0] != saved.period.values[0]:
+        raise BadInput(f"The design starts in period {saved.period.values[0]}. Give that as first_period.")
+    period = np.minimum(np.arange(len(problem.periods)), saved.sizes["period"] - 1)
+    opened, added = (
+        saved[name]
+        .reindex(facility=names, fill_value=0)
+        .transpose("facility", "period")
+        .values[:, period]
+        .astype(float)
+        for name in ("open", "expansion")
+    )
+    added *= np.isfinite(network.capacity.values)[:, None]
+    if (over := added.max(axis=1) > headroom(problem) + 1e-6).any():
+        raise BadInput(f"The design expands {listing(names[over])} further than this case allows. Raise max_capacity.")
+    return Design(np.maximum(opened, ~network.candidate.values[:, None]), added)
+
+
+def _stress(ledger: Ledger) -> tuple[dict[str, Any], list[str]]:
+    scenarios, warnings = ledger.many_scenarios, []
+    profit = ledger.profit(scenarios)
+    order = np.argsort(profit)
+    reached = np.searchsorted(np.cumsum(scenarios.probability[order]), _QUANTILES - 1e-12).clip(0, len(order) - 1)
+    reached[-1] = len(order) - 1
+    shortfall, exact = ledger.chance(np.any(list(ledger.short().values()), axis=0))
+    loss = float(scenarios.probability @ (profit < 0))
+    found = {
+        "shortfall_probability": shortfall,
+        "shortfall_cause": ("facility", ledger.causes()),
+        "loss_probability": loss,
+        "profit_quantile": xr.DataArray(profit[order[reached]], {"quantile": _QUANTILES}),
+    }
+    if ledger.problem.settings.uncertainty.name == "paths":
+        intervals = {"profit": mean_interval(profit), "loss": share_interval(loss, len(profit))}
+        intervals["shortfall"] = share_interval(shortfall, len(profit))
+        found |= {f"{name}_interval": xr.DataArray(ends, SIDES) for name, ends in intervals.items()}
+    if scenarios.sampled:
+        which = "The profit's quantiles and the chance of a loss" + ("" if exact else " or a shortfall")
+        warnings.append(f"{which} come from a sample of {len(profit):,} scenarios.")
+    return found, warnings

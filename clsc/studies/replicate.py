@@ -1,0 +1,104 @@
+"""Enough samples? A confidence interval on a design's optimality gap (Mak, Morton and Wood 1999)."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from clsc.case.case import Case, Source
+from clsc.cluster import spread
+from clsc.errors import BadInput, Infeasible
+from clsc.model.accounts import Design
+from clsc.model.problem import Overrides, case_and_settings, pose
+from clsc.settings import Settings
+from clsc.solution.describe import SIDES, facility_labels, result_of
+from clsc.solution.intervals import mean_interval
+from clsc.solver.optimise import optimise
+from clsc.store import Result
+from clsc.studies.evaluate import held_fixed
+from clsc.studies.solve import best_design
+from clsc.uncertainty.scenarios import tail_weights
+
+
+class _Trial(NamedTuple):
+    case: Case
+    settings: Settings
+    design: Design
+    threshold: float  # under risk, the design's value at risk: part of the decision, so it is held fixed too
+
+
+class _Replication(NamedTuple):
+    gap: float
+    chosen: np.ndarray
+    short: list[str]
+    status: str
+
+
+def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
+    """The content of replicate.nc. The design is `solve`'s; the samples are `sampled` if that is chosen, else `paths`."""
+    started, problem = time.monotonic(), pose(*case_and_settings(case, settings))
+    chosen = problem.settings
+    if problem.adaptive or problem.has_storage:
+        raise BadInput(
+            "replicate does not work with storage or design.timing=adaptive: their decisions belong to one tree, and "
+            "can't be tried on another. Sweep the seed instead: clsc -m uncertainty=sampled uncertainty.seed=1,2,3"
+        )
+    if chosen.carbon.cap is not None:
+        raise BadInput(
+            "replicate needs a design that is feasible in every sample, and carbon.cap is not. Use carbon.price."
+        )
+    best, threshold = best_design(problem), np.nan
+    if chosen.risk.weight:
+        profit = best.profit(problem.scenarios)
+        threshold = profit[tail_weights(profit, problem.scenarios.probability, chosen.risk.level) > 0].max()
+    sampling = chosen.but(
+        {"cluster": None} | ({} if chosen.uncertainty.name == "sampled" else {"uncertainty": "paths"})
+    )
+    seeds = (chosen.uncertainty.seed + 1 + np.arange(chosen.replicate.count)) % 2**32
+    found = dict(
+        spread(
+            _replication, _Trial(problem.case, sampling, best.outcome.design, threshold), seeds.tolist(), chosen.cluster
+        )
+    )
+    runs = [found[at] for at in range(len(seeds))]
+    gaps, opened = np.array([run.gap for run in runs]), np.array([run.chosen for run in runs])
+    solved = ~np.isnan(opened[:, 0])
+    variables = {
+        "expected_profit": best.expected_profit,
+        "open": (("facility", "period"), best.open_by_period()),
+        "optimality_gap": ("replication", gaps),
+        "gap_interval": xr.DataArray(
+            [0, mean_interval(gaps, one_sided=True)[1] if np.isfinite(gaps).all() else np.inf], SIDES
+        ),
+        "chosen": (("replication", "facility"), opened),
+        "chosen_share": ("facility", opened[solved].mean(axis=0) if solved.any() else opened[0]),
+    }
+    needs = " and ".join(sorted({f"policy.{name}_penalty" for run in runs for name in run.short}))
+    return result_of(
+        xr.Dataset(variables, facility_labels(problem) | {"replication": seeds}),
+        "replicate",
+        problem,
+        [best.outcome.status, *(run.status for run in runs)],
+        {"total": time.monotonic() - started},
+        samples=f"uncertainty={sampling.uncertainty.name} uncertainty.samples={sampling.uncertainty.draws}",
+        missing_penalties=needs,
+    )
+
+
+def _replication(trial: _Trial, seed: int) -> _Replication:
+    """The sample's bound, less what the design earns on the same sample, overstates its gap on average."""
+    problem = pose(trial.case, trial.settings.but({"uncertainty.seed": seed}))
+    tried, risk = held_fixed(problem, trial.design), problem.settings.risk
+    short = [name for name, states in tried.short(unpriced_only=True).items() if states.any()]
+    try:
+        best = optimise(problem)
+    except Infeasible:
+        return _Replication(np.inf, np.full(problem.network.sizes["facility"], np.nan), short, "optimal")
+    if best.interrupted:
+        raise KeyboardInterrupt
+    earned = tried.expected_profit
+    if risk.weight:
+        loss = problem.scenarios.probability @ (trial.threshold - tried.profit(problem.scenarios)).clip(0)
+        earned += risk.weight * (trial.threshold - loss / (1 - risk.level) - earned)
+    return _Replication(np.inf if short else max(best.bound - earned, 0), best.design.open[:, -1], short, best.status)

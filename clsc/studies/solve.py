@@ -1,0 +1,76 @@
+"""The best design and its flows."""
+
+import linopy
+
+from clsc.case.case import Source
+from clsc.errors import BadInput, Infeasible, NoDesign, Unbounded
+from clsc.model.build import NetworkModel, for_extension
+from clsc.model.problem import Overrides, Problem, case_and_settings, pose
+from clsc.settings import flatten
+from clsc.solution.dataset import solution_of
+from clsc.solution.ledger import Ledger
+from clsc.solver.diagnosis import why_infeasible, why_unbounded
+from clsc.solver.optimise import Extension, extension_of, optimise
+from clsc.solver.program import program_of
+from clsc.store import Result
+
+
+def build_model(case: Source = "jordan_ac", settings: Overrides = None) -> linopy.Model:
+    """The case as a linopy model, to add constraints to and hand to `solve`."""
+    return for_extension(pose(*case_and_settings(case, settings)))
+
+
+def solve(case: Source | linopy.Model = "jordan_ac", settings: Overrides = None) -> Result:
+    """The content of solution.nc. On Ctrl-C, as at the time limit, it is the best design so far with its true gap."""
+    if isinstance(case, linopy.Model):
+        problem, extension = _extended(case, settings)
+    else:
+        problem, extension = pose(*case_and_settings(case, settings)), None
+    ledger = best_design(problem, extension, keep_interrupted=True)
+    extra, warnings = {}, []
+    if extension:
+        warnings.append(
+            "The model was changed in Python. The change is not saved, so a new solve of this file lacks it."
+        )
+    elif problem.adaptive and not ledger.outcome.interrupted:
+        extra = _value_of_waiting(problem, ledger)
+    attrs = {"interrupted": 1} if ledger.outcome.interrupted else {}
+    return solution_of(ledger, "solve", extra, tuple(warnings), **attrs)
+
+
+def best_design(problem: Problem, extension: Extension | None = None, *, keep_interrupted: bool = False) -> Ledger:
+    """One solve, whose failure is explained."""
+    try:
+        outcome = optimise(problem, extension)
+    except Infeasible:
+        raise Infeasible(why_infeasible(problem, extended=extension is not None)) from None
+    except Unbounded:
+        raise Unbounded(why_unbounded(problem)) from None
+    if outcome.interrupted and not keep_interrupted:
+        raise KeyboardInterrupt
+    return Ledger(problem, outcome)
+
+
+def upfront(problem: Problem) -> Problem:
+    return problem.under({"design.timing": "upfront"}).with_outcomes(problem.blocks) if problem.adaptive else problem
+
+
+def _value_of_waiting(problem: Problem, ledger: Ledger) -> dict[str, float]:
+    """inf if only waiting copes; NaN if the time limit leaves no room to find out."""
+    left = problem.settings.solver.time_limit - sum(ledger.outcome.seconds.values())
+    try:
+        decided_now = optimise(upfront(problem).under({"solver.time_limit": max(left, 0)}))
+    except Infeasible:
+        return {"value_of_waiting": float("inf")}
+    except NoDesign:
+        return {"value_of_waiting": float("nan")}
+    return {"value_of_waiting": ledger.outcome.objective - decided_now.objective}
+
+
+def _extended(model: linopy.Model, settings: Overrides) -> tuple[Problem, Extension]:
+    if not isinstance(model, NetworkModel) or not hasattr(model, "_problem"):
+        raise BadInput("This linopy model did not come from clsc.build_model. Build one there, and change it in place.")
+    if late := [key for key in flatten(settings or {}) if not key.startswith(("solver.", "output.", "cluster"))]:
+        raise BadInput(f"The model is built already, so {late[0]} can't change it. Give that setting to build_model.")
+    problem = model._problem.under(settings or {})
+    return problem, extension_of(problem, program_of(model))

@@ -1,0 +1,90 @@
+"""What perfect information is worth, and what planning for uncertainty is worth."""
+
+import time
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from clsc.case.case import Source
+from clsc.cluster import spread
+from clsc.errors import BadInput, Infeasible
+from clsc.model.problem import Overrides, Problem, case_and_settings, pose
+from clsc.solution.describe import SIDES, facility_labels, result_of
+from clsc.solution.intervals import mean_interval
+from clsc.solution.ledger import Ledger
+from clsc.solver.optimise import best_objective
+from clsc.solver.template import Template
+from clsc.store import Result
+from clsc.studies.evaluate import held_fixed
+from clsc.studies.solve import best_design, upfront
+from clsc.uncertainty.outcomes import mean_of
+from clsc.uncertainty.scenarios import Scenarios, count_scenarios, draw_branches, list_scenarios
+
+_TOGETHER = 32  # scenarios in one task, which share a template
+
+
+def value(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
+    """The content of value.nc."""
+    started, (tables, chosen) = time.monotonic(), case_and_settings(case, settings)
+    if chosen.carbon.cap is not None:
+        raise BadInput("value solves each scenario alone, and carbon.cap links them all. Use carbon.price.")
+    problem = pose(tables, chosen.but({"risk.weight": 0}))
+    warnings = ["value compares expected profits, so risk.weight is taken as 0."] * bool(chosen.risk.weight)
+    best = best_design(problem)
+    profit, bound = best.expected_profit, max(best.outcome.bound, best.expected_profit)
+    variables: dict[str, Any] = {"stochastic": profit, "expected_profit": profit, "gap": best.outcome.gap}
+    variables["open"] = (("facility", "period"), best.open_by_period())
+    variables |= _wait_and_see(best, bound)
+    variables |= _mean_design(problem, profit, bound)
+    dataset, seconds = xr.Dataset(variables, facility_labels(problem)), {"total": time.monotonic() - started}
+    return result_of(dataset, "value", problem, [best.outcome.status], seconds, None, warnings)
+
+
+def _wait_and_see(best: Ledger, bound: float) -> dict[str, Any]:
+    """Each scenario's regret, its own best profit less the design's: a sample of these varies far less than profits."""
+    problem, profit = best.problem, best.expected_profit
+    most, seed = problem.settings.value.scenarios, problem.settings.uncertainty.seed
+    if count_scenarios(problem.blocks) <= most:
+        scenarios = list_scenarios(problem.blocks, most, seed)
+    else:
+        scenarios = Scenarios(draw_branches(problem.blocks, most, seed), np.full(most, 1 / most), np.arange(most), True)
+    parts = [scenarios.branches[at : at + _TOGETHER] for at in range(0, len(scenarios.branches), _TOGETHER)]
+    solved = dict(spread(_each_alone, upfront(problem), parts, problem.settings.cluster))
+    # The stochastic design is open to the seer too, so a search that stopped below it has that to fall back on.
+    regret = (np.vstack([solved[at] for at in range(len(parts))]) - best.profit(scenarios)[:, None]).clip(0)
+    evpi, most_evpi = scenarios.probability @ regret
+    found = {
+        "wait_and_see": profit + evpi,
+        "evpi": evpi,
+        "evpi_bracket": xr.DataArray([evpi - (bound - profit), most_evpi], SIDES),
+    }
+    if scenarios.sampled:
+        ends = [mean_interval(regret[:, side])[side] for side in (0, 1)]
+        found["wait_and_see_interval"] = xr.DataArray(profit + np.array(ends), SIDES)
+    return found
+
+
+def _each_alone(problem: Problem, branches: np.ndarray) -> np.ndarray:
+    templates: dict[bytes, Template] = {}
+    return np.array([best_objective(problem.knowing(scenario), templates) for scenario in branches])
+
+
+def _mean_design(problem: Problem, profit: float, bound: float) -> dict[str, Any]:
+    real = upfront(problem)
+    try:
+        mean = best_design(real.with_outcomes([mean_of(block) for block in real.blocks]))
+    except Infeasible as error:
+        raise Infeasible(f"The case has a design, but its mean scenario has none.\n{error}") from None
+    tried = held_fixed(real, mean.outcome.design)
+    short = np.any([np.zeros(len(real.states), bool), *tried.short(unpriced_only=True).values()], axis=0)
+    earned = -np.inf if short.any() else tried.expected_profit
+    return {
+        "mean_value": mean.expected_profit,
+        "mean_design": (("facility", "period"), mean.open_by_period()),
+        "mean_design_profit": earned,
+        "shortfall_probability": tried.chance(short)[0],
+        "shortfall_cause": ("facility", tried.causes()),
+        "vss": profit - earned,
+        "vss_bracket": xr.DataArray([profit - earned, bound - earned], SIDES),
+    }

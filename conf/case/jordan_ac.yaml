@@ -1,0 +1,1 @@
+name: jordan_ac

@@ -1,0 +1,5 @@
+defaults:
+  - highs
+  - _self_
+
+name: scip

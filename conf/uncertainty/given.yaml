@@ -1,0 +1,3 @@
+name: given
+points: 5
+seed: 0

@@ -1,0 +1,3 @@
+name: mean
+points: 5
+seed: 0

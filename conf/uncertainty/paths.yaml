@@ -1,0 +1,5 @@
+name: paths
+samples: 200
+seed: 0
+retailer_correlation: 1.0
+period_correlation: 0.0

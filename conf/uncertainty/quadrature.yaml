@@ -1,0 +1,3 @@
+name: quadrature
+points: 5
+seed: 0

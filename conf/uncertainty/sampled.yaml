@@ -1,0 +1,3 @@
+name: sampled
+samples: 10
+seed: 0
