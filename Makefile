@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint benchmark docs lock browser
+
+run: $(VENV)/.installed
+	$(BIN)/clsc $(ARGS)
+
+test: lint browser
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.installed-test
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+docs: $(VENV)/.installed
+	$(BIN)/python -m docs.generate
+
+# The report's tests need Chromium. It is installed only where that takes no password.
+browser:
+	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null \
+	|| { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
+	     && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium chromium-driver fonts-noto-core >/dev/null; } \
+	|| echo "The browser tests will be skipped. To run them: sudo apt-get install chromium chromium-driver"
+
+lock:
+	$(PYTHON) -m venv --clear $(VENV)
+	$(BIN)/pip install -q -e ".[test]"
+	$(BIN)/pip list --format=freeze --exclude clsc --exclude pip --exclude setuptools > requirements.lock
+
+$(VENV)/.installed: pyproject.toml requirements.lock
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -c requirements.lock -e .
+	@touch $@
+
+$(VENV)/.installed-test: $(VENV)/.installed
+	$(BIN)/pip install -q -c requirements.lock -e ".[test]"
+	@touch $@
