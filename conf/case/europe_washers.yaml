@@ -1,0 +1,1 @@
+name: europe_washers
