@@ -1,0 +1,20 @@
+"""Runs benchmarks and prints their figures as a Markdown table. Each bench_NAME.py has `figures(cases)`."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+NAMES = sorted(path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py"))
+
+parser = argparse.ArgumentParser("python -m tests.benchmarks", description="Measures speed and memory.")
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)} (default: all)")
+parser.add_argument("--case", action="append", default=[], type=Path, help="a further case for the scale benchmark")
+arguments = parser.parse_args()
+if unknown := set(arguments.names) - set(NAMES):
+    parser.error(f"no benchmark is called {', '.join(unknown)}")
+
+print("| benchmark | what | measured | target | met |\n| --- | --- | --- | --- | --- |")
+for name in arguments.names or NAMES:
+    for figure in import_module(f"tests.benchmarks.bench_{name}").figures([case.resolve() for case in arguments.case]):
+        met = "" if figure.met is None else "yes" if figure.met else "**no**"
+        print(f"| {name} | {figure.what} | {figure.measured} | {figure.target} | {met} |", flush=True)
