@@ -1,0 +1,122 @@
+"""What a result rests on, and how to get it again."""
+
+import json
+import shlex
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from clsc.report import frames
+from clsc.report.answers import money, percent, scenario_count
+from clsc.report.parts import Table, table
+from clsc.settings import DECLARED, is_change
+from clsc.store import stored_settings
+from clsc.studies.sweep import as_typed
+
+_OUTCOMES = {
+    "given": "The outcomes are the case's own scenarios or, where it has none, follow its distributions",
+    "quadrature": "The outcomes follow the case's distributions",
+    "sampled": "The outcomes are a tree of random draws from the case's distributions",
+    "paths": "The outcomes are random paths drawn from the case's distributions",
+    "mean": "Uncertainty is ignored: every quantity is at its mean",
+}
+
+
+def assumptions(result: xr.Dataset) -> Iterator[str]:
+    """The main settings as sentences. One that a sweep varies has no single value, so it is left out."""
+    swept = frames.swept_dimensions(result) if result.attrs["study"] == "sweep" else []
+    if swept:
+        yield f"The runs vary {' and '.join(swept)}. Everything else is the same in all of them."
+    for keys, sentence in _sentences(result, stored_settings(result)):
+        if not set(keys.split()) & set(swept):
+            yield sentence
+
+
+def _sentences(result: xr.Dataset, settings: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each with the settings that it speaks of."""
+    if "period" in result.coords:
+        first, last = result.period.values[[0, -1]]
+        span = f"period {first}" if first == last else f"periods {first} to {last}"
+        yield "periods first_period", f"The plan covers {span}. Nothing after that counts."
+    rate = settings["economics.discount_rate"]
+    yield (
+        "economics.discount_rate",
+        f"Cash is discounted at {percent(rate)} a period." if rate else "Cash is not discounted.",
+    )
+    count = scenario_count(result) if "scenario_count" in result.attrs else "1"
+    yield (
+        "uncertainty",
+        _OUTCOMES[settings["uncertainty"]] + f": {count} scenarios." * (count != "1") + "." * (count == "1"),
+    )
+    if "scenario_sample" in result.attrs:
+        yield (
+            "",
+            f"The best, median and worst scenario are those of a sample of {result.sizes['scenario']:,}. Expected values are exact.",
+        )
+    adaptive = settings["design.timing"] == "adaptive"
+    when = (
+        "at the start of its period, knowing the earlier periods only"
+        if adaptive
+        else "now, before any outcome is known"
+    )
+    yield "design.timing", f"Each opening is decided {when}."
+    if (budget := settings["design.budget"]) is not None:
+        yield "design.budget", f"Openings and expansions may cost at most {money(result, budget)}."
+    for key, must in (("design.open", "open"), ("design.closed", "stay closed")):
+        if settings[key]:
+            yield key, f"{', '.join(settings[key])} must {must}."
+    unmet, uncollected = (settings[f"policy.{name}_penalty"] for name in ("unmet", "uncollected"))
+    demand = "Demand must be met in full." if unmet is None else f"Unmet demand costs {money(result, unmet, 2)} a unit."
+    yield "policy.unmet_penalty", demand
+    share = settings["policy.take_back"]
+    duty = f"{'All' if share == 1 else f'At least {percent(share)} of'} available returns must be collected"
+    duty += "." if uncollected is None else f"; each one missed costs {money(result, uncollected, 2)}."
+    yield (
+        "policy.take_back policy.uncollected_penalty",
+        duty if share else "Returns are collected only where that pays.",
+    )
+    if price := settings["carbon.price"]:
+        yield "carbon.price", f"A tonne of CO₂ costs {money(result, price, 2)}."
+    if (cap := settings["carbon.cap"]) is not None:
+        yield "carbon.cap", f"Expected emissions are capped at {cap:,.1f} tonnes."
+    if weight := settings["risk.weight"]:
+        tail = percent(1 - settings["risk.level"])
+        yield "risk.weight risk.level", f"The worst {tail} of outcomes get an extra weight of {percent(weight)}."
+    for key, value in settings.items():
+        if is_change(key) or (key.startswith("levels.") and value != 1):
+            yield key, f"The case's data is changed by {key}={as_typed(value)}."
+
+
+def _swept_values(result: xr.Dataset) -> dict[str, str]:
+    dims = frames.swept_dimensions(result) if result.attrs["study"] == "sweep" else []
+    return {dim: ",".join(map(as_typed, result[dim].values.tolist())) for dim in dims}
+
+
+def settings_table(result: xr.Dataset) -> Table:
+    values = {key: "unset" if value is None else as_typed(value) for key, value in stored_settings(result).items()}
+    rows = [
+        (key, value, DECLARED[key].metadata["meaning"].replace("`", "") if key in DECLARED else "A change to the case")
+        for key, value in (values | _swept_values(result)).items()
+    ]
+    columns = {"key": "Setting", "value": "Value", "meaning": "Meaning"}
+    return table("settings", "Every setting", pd.DataFrame(rows, columns=list(columns)), columns, folded=True)
+
+
+def command(result: xr.Dataset) -> str:
+    """A result made in Python has no command line, but its file carries the case and the settings."""
+    if "command" in result.attrs:
+        return str(result.attrs["command"])
+    study = result.attrs["study"]
+    if study != "sweep":
+        return f"clsc {study} {'solution' if study in ('solve', 'evaluate') else study}.nc"
+    study = result.attrs["swept_study"]
+    axes = [
+        f"{'+' * (is_change(key) and key != 'edit')}{key}={values}" for key, values in _swept_values(result).items()
+    ]
+    return shlex.join(["clsc", study, "solution.nc" if study == "evaluate" else "sweep.nc", "-m", *axes])
+
+
+def software(result: xr.Dataset) -> str:
+    return ", ".join(f"{name} {version}" for name, version in json.loads(result.attrs["versions"]).items())

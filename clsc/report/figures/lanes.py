@@ -1,0 +1,117 @@
+"""Sites and the flows between them, drawn wherever a layout puts the sites."""
+
+from collections import defaultdict
+
+import numpy as np
+import xarray as xr
+
+from clsc.case.schema import FORWARD_ROLES
+from clsc.report.answers import percent
+from clsc.report.figures import style
+from clsc.report.figures.style import BLUE, GREEN, ORANGE, Spec, safe
+from clsc.report.figures.view import View
+
+_KINDS = (("New goods", BLUE), ("Returns", ORANGE), ("Recovered goods", GREEN))
+_WIDTHS = np.array([1, 2, 3.5, 5.5, 8])
+_MOST_ARROWS = 90
+_MOST_GOODS = 6  # in one hover label
+
+
+def arc_ends(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    names = result.indexes["facility"]
+    return names.get_indexer(result.variables["source"].values), names.get_indexer(result.variables["target"].values)
+
+
+def arc_weights(result: xr.Dataset) -> np.ndarray:
+    return result.weight_kg.values[result.indexes["component"].get_indexer(result.variables["arc_component"].values)]
+
+
+def is_weighed(result: xr.Dataset) -> bool:
+    return bool(np.isfinite(arc_weights(result)).all())
+
+
+def lane_traces(view: View, x: np.ndarray, y: np.ndarray, thickness: float = 1) -> list[Spec]:
+    """Widths are on one scale in every period and scenario, so that views can be compared."""
+    result, flow, weighed = view.result, view.total("flow"), is_weighed(view.result)
+    ends, weight = np.array(arc_ends(result)), arc_weights(result) if weighed else np.ones(len(flow))
+    (source, target), lane = np.unique(ends, axis=1, return_inverse=True)
+    amount = np.bincount(lane, flow * weight, len(source))
+    used = np.flatnonzero((amount > 1e-6) & np.isfinite(x[source] + x[target]))
+    if not len(used):
+        return []
+    busiest = max(np.bincount(lane, column * weight).max() for column in result.expected_flow.values.T)
+    width = np.digitize(np.sqrt(amount / (busiest * len(view.periods))), [0.15, 0.3, 0.5, 0.75])
+    role = result.role.values
+    forward = np.isin(role, FORWARD_ROLES)
+    recovered = ~forward[source] & (forward[target] | (role[target] == "market"))
+    kind = np.where(forward[source] & (role[source] != "retailer"), 0, np.where(recovered, 2, 1))
+    # Short of half way, where lanes that cross would put their arrows on top of each other.
+    middle = [at[source] + 0.42 * (at[target] - at[source]) for at in (x, y)]
+
+    traces = []
+    for number, (name, colour) in enumerate(_KINDS):
+        own = used[kind[used] == number]
+        if len(own):
+            key = {"x": [None], "y": [None], "line": {"color": colour, "width": 4}}
+            traces.append(key | {"name": name, "legendgroup": name, "mode": "lines"})
+        for step in np.unique(width[own])[::-1]:
+            lanes, size = own[width[own] == step], max(0.8, thickness * float(_WIDTHS[step]))
+            trace: Spec = {
+                "legendgroup": name,
+                "mode": "lines",
+                "line": {"color": style.tint(colour, 0.6), "width": size},
+            }
+            for axis, at, between in zip("xy", (x, y), middle, strict=True):
+                points = [at[source[lanes]], between[lanes], at[target[lanes]], np.full(len(lanes), np.nan)]
+                trace[axis] = style.numbers(np.column_stack(points).ravel(), 4)
+            if len(used) <= _MOST_ARROWS:
+                arrow = {"symbol": "arrow", "angleref": "previous", "color": colour, "opacity": 1, "line": {"width": 0}}
+                trace |= {"mode": "lines+markers", "marker": arrow | {"size": [0, 8 + 1.2 * size, 0, 0] * len(lanes)}}
+            traces.append(trace)
+
+    names, goods = [safe(name) for name in result.facility.values], _goods(result, flow, lane)
+    hover = [
+        f"From <b>{names[source[at]]}</b> to <b>{names[target[at]]}</b><br>"
+        f"{amount[at]:,.0f} {'kg' if weighed else 'units'}{goods[at]}"
+        for at in used
+    ]
+    place = {"x": style.numbers(middle[0][used], 4), "y": style.numbers(middle[1][used], 4)}
+    return [*traces, place | {"mode": "markers", "marker": {"size": 10, "opacity": 0}, "hovertext": hover}]
+
+
+def _goods(result: xr.Dataset, flow: np.ndarray, lane: np.ndarray) -> dict[int, str]:
+    component, condition = result.arc_component.values, result.condition.values
+    lines = defaultdict(list)
+    for at in np.flatnonzero(flow > 0):
+        state = "" if condition[at] in ("new", "waste") else f", {condition[at]}"
+        lines[lane[at]].append(f"<br>{safe(f'{component[at]}{state}')}: {flow[at]:,.0f}")
+    return {
+        at: "".join(own[:_MOST_GOODS]) + f"<br>and {len(own) - _MOST_GOODS} more" * (len(own) > _MOST_GOODS)
+        for at, own in lines.items()
+    }
+
+
+def site_hovers(view: View) -> np.ndarray:
+    result, chance = view.result, view.open[:, view.periods[-1]]
+    first, throughput = result.period.values[(view.open > 0).argmax(axis=1)], view.total("throughput")
+    texts = []
+    for at, (name, role, new) in enumerate(
+        zip(result.facility.values, result.role.values, result.candidate.values, strict=True)
+    ):
+        text = f"<b>{safe(name)}</b> ({safe(role.replace('_', ' '))})<br>"
+        if not chance[at]:
+            texts.append(f"{text}Not open")
+            continue
+        if new:
+            text += (
+                f"Opens in period {first[at]}<br>"
+                if chance[at] > 1 - 1e-9
+                else f"Open with a chance of {percent(chance[at])}<br>"
+            )
+        texts.append(f"{text}Throughput: {throughput[at]:,.0f}")
+    return np.array(texts, object)
+
+
+def site_trace(name: str, shown: np.ndarray, x: np.ndarray, y: np.ndarray, hover: np.ndarray, **marker: object) -> Spec:
+    place = {"x": style.numbers(x[shown], 4), "y": style.numbers(y[shown], 4), "hovertext": hover[shown].tolist()}
+    return place | {"name": name, "mode": "markers", "marker": marker, "cliponaxis": False}

@@ -1,0 +1,214 @@
+"""What the page of a solve or an evaluate holds."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from clsc.report import frames
+from clsc.report.answers import money, percent
+from clsc.report.figures import circular, design, echelons, lanes, maps
+from clsc.report.figures import money as cash
+from clsc.report.figures.style import Chart, currency, words
+from clsc.report.figures.view import SCENARIOS, View
+from clsc.report.parts import Columns, Content, Figure, Part, Section, Table, Tile, cents, fixed, number, table, whole
+from clsc.store import stored_settings
+
+Views = Mapping[str, View]
+_MOST_PERIODS = 40  # to choose from; each adds four views to the file
+
+
+def content(result: xr.Dataset) -> Content:
+    every = result.period.values.tolist()
+    offered = [every[at] for at in np.unique(np.linspace(0, len(every) - 1, _MOST_PERIODS).round().astype(int))]
+    periods = [None, *offered] if len(every) > 1 else [None]
+    scenarios = SCENARIOS if result.sizes["scenario"] > 1 else SCENARIOS[:1]
+    views = {f"{'all' if t is None else t}/{name}": View(result, t, name) for t in periods for name in scenarios}
+    makers = (_network, _returns, _money, _capacity, _carbon)
+    sections = [*_stress(result), _design(result), *filter(None, (make(result, views) for make in makers))]
+    return Content(
+        "Stress test of a design" if result.attrs["study"] == "evaluate" else "Supply chain design",
+        list(_tiles(result)),
+        sections,
+        {"all": "All periods"} | {str(period): str(period) for period in periods[1:]},
+        {name: words(name) for name in scenarios},
+    )
+
+
+def _following(name: str, draw: Callable[[View], Chart], views: Views, note: str = "", *, wide: bool = False) -> Figure:
+    return Figure(name, {key: draw(view) for key, view in views.items()}, note, wide)
+
+
+def _tiles(result: xr.Dataset) -> Iterator[Tile]:
+    adaptive, count = "open_probability" in result, int((frames.design(result).decision == "open").sum())
+    opens = (
+        f"{'up to ' * adaptive}{count} new {'facility' if count == 1 else 'facilities'}" if count else "no new facility"
+    )
+    invested = -result.expected_cash_flow.sel(account=["opening", "expansion"]).values.sum()
+    yield Tile("Expected investment" if adaptive else "Investment", money(result, invested), opens)
+    rate, periods = stored_settings(result)["economics.discount_rate"], result.sizes["period"]
+    span = f"over {periods} period{'s' * (periods > 1)}" + f", discounted at {percent(rate)}" * bool(rate)
+    yield Tile("Expected profit", money(result, result.expected_profit), span)
+    if result.sizes["scenario"] > 1:
+        # The quantiles cover more scenarios than the file lists.
+        profit = result.get("profit_quantile", result.profit).values
+        sampled = "scenario_sample" in result.attrs and "profit_quantile" not in result
+        label = f"Worst of {len(profit):,} sampled scenarios" if sampled else "Worst scenario"
+        yield Tile(label, money(result, profit.min()), f"the best earns {money(result, profit.max())}")
+    if "shortfall_probability" in result:
+        yield Tile("Chance of a shortfall", percent(result.shortfall_probability), "in any period")
+    elif result.attrs["status"] == "optimal":
+        yield Tile("The solver's verdict", "Optimal", f"gap {percent(result.gap)}")
+    else:
+        room = float(result.bound - result.objective)
+        reach = f"at most {money(result, room)} short of the best" if np.isfinite(room) else "there is no bound yet"
+        yield Tile("The solver's verdict", "Not proven", reach)
+
+
+def _stress(result: xr.Dataset) -> Iterator[Section]:
+    if "profit_quantile" not in result:
+        return
+    parts: list[Part] = []
+    if result.sizes["scenario"] > 1:
+        note = "Pick a profit along the bottom: the curve gives the chance of earning no more. The steeper it is, the surer the profit."
+        parts.append(fixed("profit_risk", cash.profit_risk(result), note))
+    note = "A shortfall is demand that goes unmet, or a required return that is not collected."
+    parts.append(fixed("shortfall_causes", design.shortfall_causes(result), note))
+    yield Section("stress", "How the design holds up", parts)
+
+
+def _design(result: xr.Dataset) -> Section:
+    chosen, unit = frames.design(result), currency(result)
+    adaptive, closed = "open_probability" in result, chosen.decision == "keep closed"
+    parts: list[Part] = list(_policy(result)) if adaptive else []
+    note = "A paler bar is a decision that waits, with the chance of being open by then." * adaptive
+    parts.append(fixed("timeline", design.timeline(result), note))
+    columns: Columns = {
+        "facility": "Facility",
+        "role": "Role",
+        "opens_in": ("Earliest opening" if adaptive else "Opens in", whole),
+        "chance_of_opening": ("Chance", percent),
+        "opening_cost": (f"Opening cost ({unit})", number),
+        "capacity": ("Final capacity", number),
+        "added_capacity": ("Of which added", number),
+    }
+    chosen = chosen.assign(role=chosen.role.map(words))
+    if not closed.all():
+        note = "Capacity is in units a period; in kg for material recycling and disposal."
+        parts.append(table("design", "What is built", chosen[~closed], columns, note))
+    if closed.any():
+        columns = {key: columns[key] for key in ("facility", "role", "opening_cost")}
+        parts.append(table("closed", "Candidates that stay closed", chosen[closed], columns, folded=True))
+    return Section("design", "What to build, and when", parts)
+
+
+def _policy(result: xr.Dataset) -> Iterator[Table]:
+    rules = frames.policy(result)
+    rules = rules.assign(action=rules.action.map(words), signal=rules.signal.map(lambda text: text and f"If {text}"))
+    step: Columns = {"period": ("Period", whole), "action": "Step", "facility": "Facility"}
+    if len(sure := rules[rules.signal == ""]):
+        yield table("commitments", "Commit now", sure, step, "These steps are taken whatever happens.", folded=False)
+    if len(later := rules[rules.signal != ""]):
+        note = "Each decision is made at the start of its period, from what has been seen by then."
+        yield table(
+            "rules",
+            "Decide later",
+            later,
+            step | {"signal": "Signal", "probability": ("Chance", percent)},
+            note,
+            folded=False,
+        )
+
+
+def _network(result: xr.Dataset, views: Views) -> Section:
+    known, parts = maps.placed(result), []
+    width = f"The wider a line, the more {'weight' if lanes.is_weighed(result) else 'units'} it carries."
+    if known.sum() > 1:
+        parts.append(_following("map", maps.site_map, views, f"{width} New sites have a dark edge."))
+    if known.sum() < 2 or not known.all():
+        parts.append(_following("network", echelons.network, views, width, wide=True))
+    return Section("network", "How goods move", parts, chosen=True)
+
+
+def _returns(result: xr.Dataset, views: Views) -> Section | None:
+    if np.isnan(result.collection_rate):
+        return None
+    tiles = [Tile("Collected", percent(result.collection_rate), "of available returns")]
+    notes = {"reused": "as parts, modules or products", "recycled": "as materials", "landfilled": "as waste"}
+    for word, note in notes.items():
+        if np.isfinite(kg := float(result[f"{word}_kg"])):
+            tiles.append(Tile(words(word), f"{kg / 1000:,.0f} t" if kg >= 1e5 else f"{kg:,.0f} kg", note))
+    if np.isfinite(result.recovered_content):
+        tiles.append(Tile("Recovered content", percent(result.recovered_content), "of new products, by weight"))
+    parts: list[Part] = ["These totals are expected values over all periods."]
+    if circular.can_weigh_returns(result):
+        note = "Unlisted weight is what a product weighs beyond its bill of materials."
+        unlisted = any("nlisted" in end for _, end in circular.returned_kg(View(result)))
+        parts.append(_following("returns", circular.returns, views, note * unlisted, wide=True))
+    else:
+        parts.append("Give weight_kg for every returned component to see where each kilogram ends up.")
+    if len(values := frames.return_values(result)):
+        columns = {"facility": "Retailer", "product": "Product"} | _by_period(values.dropna(axis=1, how="all"), cents)
+        title = f"What one more returned product is worth, by period ({currency(result)})"
+        parts.append(table("return_values", title, values, columns, "Expected and discounted.", folded=True))
+    return Section("returns", "What comes back", parts, tiles, chosen=True)
+
+
+def _by_period(frame: pd.DataFrame, write: Callable[[float], str]) -> Columns:
+    return {name: (name, write) for name in frame.columns if name.lstrip("-").isdigit()}
+
+
+def _money(result: xr.Dataset, views: Views) -> Section:
+    parts: list[Part] = [_following("accounts", cash.accounts, views)]
+    if result.sizes["period"] > 1:
+        parts.append(
+            _following("cash_flow", cash.cash_flow, views, "Income is above the line, and costs are below it.")
+        )
+    if result.sizes["scenario"] > 1:
+        whole_horizon = {key: view for key, view in views.items() if view.period is None}
+        note = "Each bar is the chance of a profit in its range."
+        parts.append(_following("profit_distribution", cash.profit_distribution, whole_horizon, note))
+    accounts = frames.accounts(result)
+    accounts = accounts[(accounts.iloc[:, 1:].abs() >= 0.005).any(axis=1) | (accounts.account == "profit")]
+    columns = {"account": "Account"} | _by_period(accounts, number) | {"discounted_total": ("Discounted total", number)}
+    title, shown = (
+        f"Expected cash flow by period ({currency(result)})",
+        accounts.assign(account=accounts.account.map(words)),
+    )
+    parts.append(table("accounts", title, shown, columns, folded=True, total=True))
+    return Section("money", "What it earns", parts, chosen=True)
+
+
+def _capacity(result: xr.Dataset, views: Views) -> Section:
+    note = "The peak is the fullest that a facility gets in any scenario."
+    parts: list[Part] = [_following("utilisation", design.utilisation, views, note)]
+    if len(full := frames.bottlenecks(result)):
+        columns: Columns = {
+            "facility": "Facility",
+            "role": "Role",
+            "binding_probability": ("Chance of running full", percent),
+            "period": ("In period", whole),
+            "capacity_value": (f"Value of one more unit ({currency(result)})", cents),
+        }
+        note = "The value is the expected discounted profit of one more unit of capacity in every period."
+        full, most = full.assign(role=full.role.map(words)), design.MOST_ROWS // 2
+        parts.append(table("bottlenecks", "Bottlenecks", full[:most], columns, note))
+        if len(full) > most:
+            parts.append(table("other_bottlenecks", "Lesser bottlenecks", full[most:], columns, folded=True))
+    else:
+        parts.append("There is no bottleneck: no facility runs full in any scenario.")
+    return Section("capacity", "Where it is tight", parts, chosen=True)
+
+
+def _carbon(result: xr.Dataset, views: Views) -> Section | None:
+    if not result.expected_emissions:
+        return None
+    settings = stored_settings(result)
+    tiles = [Tile("Expected emissions", f"{float(result.expected_emissions):,.1f} t", "of CO₂, over all periods")]
+    if (cap := settings["carbon.cap"]) is not None:
+        tiles.append(Tile("Cap", f"{cap:,.1f} t", "on expected emissions"))
+    if price := settings["carbon.price"]:
+        cost = -result.expected_cash_flow.sel(account="carbon").values @ result.discount_factor.values
+        tiles.append(Tile("Carbon cost", money(result, cost), f"discounted, at {money(result, price, 2)} a tonne"))
+    return Section("carbon", "What it emits", [_following("emissions", circular.emissions, views)], tiles, chosen=True)

@@ -1,0 +1,204 @@
+"""What the pages of compare, value, frontier, replicate and a sweep hold."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from clsc.report import frames
+from clsc.report.answers import money
+from clsc.report.figures import design, studies, sweeps
+from clsc.report.figures.money import savings
+from clsc.report.figures.style import currency, words
+from clsc.report.parts import Columns, Content, Part, Section, Table, Tile, fixed, number, table, whole
+
+_MOST_DESIGNS = 24  # side by side
+
+
+def _timeline(result: xr.Dataset, title: str = "What the design builds") -> Section:
+    return Section("design", title, [fixed("timeline", design.timeline(result))])
+
+
+def _designs(result: xr.Dataset, title: str, designs: Mapping[str, np.ndarray]) -> Iterator[Table]:
+    """Designs side by side, each given by (facility, period)."""
+    opened = {name: values > 0 for name, values in list(designs.items())[:_MOST_DESIGNS]}
+    if not opened or not (ever := result.candidate.values & np.any(list(opened.values()), axis=(0, 2))).any():
+        return
+    first = {
+        name: np.where(own.any(axis=1), result.period.values[own.argmax(axis=1)], np.nan)
+        for name, own in opened.items()
+    }
+    frame = pd.DataFrame({"facility": result.facility.values, "role": list(map(words, result.role.values))} | first)
+    columns: Columns = {"facility": "Facility", "role": "Role"}
+    columns |= {name: (name, lambda period: whole(period) or "–") for name in opened}
+    note = "Each cell is the period in which the facility opens; a dash means that it stays closed."
+    note += f" These are the first {_MOST_DESIGNS} of {len(designs)} designs." * (len(designs) > _MOST_DESIGNS)
+    yield table("designs", title, frame[ever], columns, note, folded=False)
+
+
+def compare(result: xr.Dataset) -> Content:
+    (closed, forward), unit = result.expected_profit.values, currency(result)
+    if np.isnan(result.break_even):
+        even = Tile("Break-even", "None", "within the horizon")
+    else:
+        wait = int(result.payback)
+        even = Tile(
+            "Break-even", f"Period {int(result.break_even)}", f"{wait} period{'s' * (wait != 1)} after investing"
+        )
+    tiles = [
+        Tile("Value of closing the loop", money(result, result.net_present_value), "net present value"),
+        even,
+        Tile("Closed loop", money(result, closed), "expected profit"),
+        Tile("Forward only", money(result, forward), "expected profit"),
+    ]
+    ours, theirs = result.cumulative_profit.values
+    frame = pd.DataFrame({"period": result.period.values, "ours": ours, "theirs": theirs, "lead": ours - theirs})
+    columns: Columns = {"period": "By period", "ours": ("Closed loop", number), "theirs": ("Forward only", number)}
+    cumulative = table(
+        "cumulative", f"Cumulative profit ({unit})", frame, columns | {"lead": ("Lead", number)}, folded=True
+    )
+    curve = "Below zero, the closed loop has cost more than it has brought in. It breaks even where it rises above zero for good."
+    steps = "Each bar is what the closed loop gains (+) or gives up (−) on one account, against the forward-only chain."
+    sections = [
+        Section("payback", "When it pays back", [fixed("break_even", studies.break_even(result), curve), cumulative]),
+        Section("savings", "Why it differs", [fixed("savings", savings(result), steps)]),
+        _timeline(result, "What the closed loop builds"),
+    ]
+    return Content("Closed loop against forward only", tiles, sections)
+
+
+def value(result: xr.Dataset) -> Content:
+    copes = bool(np.isfinite(result.vss))
+    tiles = [
+        Tile("Expected profit", money(result, result.stochastic), "of the best design"),
+        Tile("A perfect forecast is worth", money(result, result.evpi), "EVPI"),
+        Tile(
+            "Planning for uncertainty is worth",
+            money(result, result.vss) if copes else "Essential",
+            "VSS" if copes else "a plan for the mean falls short",
+        ),
+    ]
+    note = (
+        "The top bar is the most that any market study or forecast could be worth. The bottom bar is what is lost by "
+        "designing for the average outcome and then meeting the real ones."
+    )
+    both = {"Best design": result["open"].values, "Plan for the mean": result.mean_design.values}
+    parts: list[Part] = [fixed("value", studies.value(result), note), *_designs(result, "The two designs", both)]
+    if result.shortfall_probability > 0:
+        parts.append(fixed("shortfall_causes", design.shortfall_causes(result), "Under the plan for the mean."))
+    return Content(
+        "The value of information", tiles, [Section("value", "What uncertainty costs", parts), _timeline(result)]
+    )
+
+
+def frontier(result: xr.Dataset) -> Content:
+    by_risk, profit, unit = "cvar" in result, result.expected_profit.values, currency(result)
+    other, best = result["cvar" if by_risk else "expected_emissions"].values, "safest" if by_risk else "greenest"
+    beside = [f"CVaR {money(result, at)}" if by_risk else f"emits {at:,.1f} t of CO₂" for at in other]
+    gain = money(result, other[-1] - other[0]) if by_risk else f"{other[0] - other[-1]:,.1f} t"
+    tiles = [
+        Tile("The most profitable plan", money(result, profit[0]), beside[0]),
+        Tile(f"The {best} plan", money(result, profit[-1]), beside[-1]),
+        Tile(
+            "Bad outcomes improve by" if by_risk else "CO₂ avoided",
+            gain,
+            f"for {money(result, profit[0] - profit[-1])} of profit",
+        ),
+    ]
+    note = (
+        f"Each point is a plan that cannot be made {'safer' if by_risk else 'greener'} without earning less. Where the "
+        f"curve is flat, {'safety' if by_risk else 'cutting carbon'} is cheap; where it is steep, it is dear."
+    )
+    frame = pd.DataFrame({"point": result.point.values, "profit": profit, "other": other, "cost": profit[0] - profit})
+    columns: Columns = {
+        "point": "Point",
+        "profit": (f"Expected profit ({unit})", number),
+        "other": (f"CVaR ({unit})", number) if by_risk else ("CO₂ (tonnes)", partial(number, digits=1)),
+        "cost": (f"Profit given up ({unit})", number),
+    }
+    designs = {
+        f"Point {point}": opened for point, opened in zip(result.point.values, result["open"].values, strict=True)
+    }
+    parts: list[Part] = [
+        fixed("frontier", studies.frontier(result), note),
+        table("points", "The plans", frame, columns),
+    ]
+    parts += _designs(result, "What each plan opens", designs)
+    return Content(
+        f"Profit against {'risk' if by_risk else 'carbon'}", tiles, [Section("frontier", "The trade-off", parts)]
+    )
+
+
+def replicate(result: xr.Dataset) -> Content:
+    bound = result.gap_interval.values[1]
+    tiles = [
+        Tile("Expected profit", money(result, result.expected_profit), "of the design"),
+        Tile(
+            "A better design gains at most",
+            money(result, bound) if np.isfinite(bound) else "No bound",
+            "with 95% confidence",
+        ),
+        Tile("Samples", str(result.sizes["replication"]), "each drawn independently"),
+    ]
+    gaps = (
+        "Each sample of the future was solved afresh. The less its own best design gains over this one, the less the "
+        "recommendation owes to the luck of the draw."
+    )
+    parts = [
+        fixed("sampling_gaps", studies.sampling_gaps(result), gaps),
+        fixed("agreement", design.agreement(result), "A facility that every sample opens is a safe choice."),
+    ]
+    return Content(
+        "Were there enough samples?",
+        tiles,
+        [Section("samples", "The design on fresh samples", parts), _timeline(result)],
+    )
+
+
+def sweep(result: xr.Dataset) -> Content:
+    jobs, dims = frames.sweep_jobs(result), frames.swept_dimensions(result)
+    done = jobs[jobs.design > 0]
+    tiles = [Tile("Runs with a design", f"{len(done)} of {len(jobs)}", f"of {result.attrs['swept_study']}")]
+    if len(done):
+        tiles.append(Tile("Different designs", str(done.design.max())))
+        for label, at in (
+            ("Lowest profit", done.expected_profit.idxmin()),
+            ("Highest profit", done.expected_profit.idxmax()),
+        ):
+            where = ", ".join(f"{dim}={sweeps.setting_text(jobs[dim][at])}" for dim in dims)
+            tiles.append(Tile(label, money(result, jobs.expected_profit[at]), where))
+    values = {name: sweeps.job_values(result, name) for name in sweeps.HEADLINES if name in result}
+    values = {name: own for name, own in values.items() if name == "expected_profit" or np.nan_to_num(own).any()}
+    note = "Between two changes of design, the same facilities open in the same periods: the decision is safe over that range."
+    parts: list[Part] = [
+        fixed(f"sweep_{name}", sweeps.sweep(result, name), note * (name == "expected_profit"), wide=len(dims) > 1)
+        for name, own in values.items()
+        if name == "expected_profit" or np.isfinite(own).any()
+    ]
+    sections = [Section("sweep", "How the answer moves", parts)]
+    if len(done):
+        opened = result["open"].isel(chain=0, point=0, missing_dims="ignore").values
+        opened = opened.reshape(len(jobs), *opened.shape[-2:])
+        designs = {f"Design {row.design}": opened[row.Index] for row in done.drop_duplicates("design").itertuples()}
+        if compared := list(_designs(result, "What each design opens", designs)):
+            sections.append(Section("designs", "The designs", compared))
+    return Content(
+        "Sensitivity study", tiles, [*sections, Section("runs", "The runs", list(_runs(result, jobs, values)))]
+    )
+
+
+def _runs(result: xr.Dataset, jobs: pd.DataFrame, values: Mapping[str, np.ndarray]) -> Iterator[Table]:
+    dims = frames.swept_dimensions(result)
+    shown = jobs.assign(**{dim: jobs[dim].map(sweeps.setting_text) for dim in dims}, **values)
+    shown = shown.assign(status=jobs.status.map(words), message=result["message"].values.ravel())
+    settings: Columns = {"job": "Run"} | {dim: dim for dim in dims} | {"status": "Status"}
+    columns = settings | {"design": ("Design", whole)}
+    for name in values:
+        unit = sweeps.unit_of(result, name).strip("%")
+        columns[name] = (sweeps.HEADLINES[name] + f" ({unit})" * bool(unit), partial(sweeps.shown_value, name))
+    if len(done := shown[jobs.design > 0]):
+        yield table("runs", "Runs with a design", done, columns)
+    if len(failed := shown[jobs.design == 0]):
+        yield table("failures", "Runs with no design", failed, settings | {"message": "Why"})
