@@ -1,6 +1,7 @@
 """Writes tables as CSV files and workbooks, in which text stays text."""
 
 import csv
+import io
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -31,10 +32,10 @@ def write_csv_files(frames: Mapping[str, pd.DataFrame], folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, frame in frames.items():
         rows = [
-            [f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_STARTS) else c for c in row]
+            [f"'{c}" if isinstance(c, str) and c.lstrip("'").startswith(_FORMULA_STARTS) else c for c in row]
             for row in _rows(frame)
         ]
-        # Excel takes a file for UTF-8 only if it has the mark; other readers stumble on it, so it is there only if needed.
+        # Excel needs the mark to see UTF-8; other readers stumble on it, so it is there only if needed.
         plain = all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))
         with (
             whole(folder / f"{name}.csv") as scratch,
@@ -74,8 +75,6 @@ def append_rows(sheet: Any, rows: Iterable[list[Any]]) -> None:
 
 
 def save_workbook(book: Any, path: Path) -> None:
-    import io
-
     content = io.BytesIO()
     book.save(content)
     with whole(path) as scratch:

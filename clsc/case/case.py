@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,7 @@ def read_case(source: Source = "jordan_ac", *, encoding: str | None = None) -> C
     )
 
 
-def _from_frames(frames: Mapping[str, pd.DataFrame], label: str, findings: Findings) -> dict[str, Sheet | None]:
+def _from_frames(frames: Mapping[Any, Any], label: str, findings: Findings) -> dict[str, Sheet | None]:
     if wrong := [str(name) for name, frame in frames.items() if not isinstance(frame, pd.DataFrame)]:
         raise BadInput(f"Each table must be a pandas DataFrame, and these are not: {listing(wrong)}.")
     names = match_tables(map(str, frames), "key", "The mapping", findings)

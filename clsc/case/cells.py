@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
@@ -11,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from clsc import limits
-from clsc.case.numbers import decimal_marks, read_number
+from clsc.case.numbers import Ambiguous, Percentage, decimal_marks, read_number
 from clsc.case.places import Findings
 from clsc.case.schema import TABLES, Column, Table, keyword
 from clsc.case.sheets import Sheet, Unreadable
-from clsc.errors import suggest
+from clsc.errors import listing, suggest
 
 DecimalMark = Callable[[str], str | None]
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -26,12 +27,13 @@ def type_tables(sheets: Mapping[str, Sheet | None], findings: Findings) -> dict[
     """Every declared table with every declared column. Blanks are NaN in numbers and "" in text."""
     readable = {name: sheet for name, sheet in sheets.items() if sheet is not None}
     decimal_mark = _decimal_clues(readable)
-    tables = {}
+    tables, spellings = {}, dict[str, str]()
     for name, table in TABLES.items():
         sheet = readable.get(name, Sheet(np.zeros(0, int), {}))
-        tables[name] = _type_table(sheet, table, partial(decimal_mark, name), findings)
+        tables[name] = _type_table(sheet, table, partial(decimal_mark, name), spellings, findings)
         if table.required and name not in sheets:
-            findings.faults.append(f"The {name} table is missing. Add {name}.csv, or a sheet named {name}.")
+            others = f" These are not tables, and were ignored: {listing(findings.ignored)}." * bool(findings.ignored)
+            findings.faults.append(f"The {name} table is missing. Add {name}.csv, or a sheet named {name}.{others}")
         elif table.required and name in readable and tables[name].empty:
             findings.faults.append(f"{findings.place(name).label} has no rows. Add at least one below the header.")
         if tables[name].empty and (table.required or sheets.get(name, sheet) is None):
@@ -65,12 +67,16 @@ def _decimal_clues(sheets: Mapping[str, Sheet]) -> Callable[[str, str], str | No
     return decimal_mark
 
 
-def _type_table(sheet: Sheet, table: Table, decimal_mark: DecimalMark, findings: Findings) -> pd.DataFrame:
+def _type_table(
+    sheet: Sheet, table: Table, decimal_mark: DecimalMark, spellings: dict[str, str], findings: Findings
+) -> pd.DataFrame:
     count = len(sheet.rows)
     values, reasons, blank = {}, {}, {}
     for column in table.columns:
         if column.name in sheet.cells:
             values[column.name], reasons[column.name] = _type_column(sheet.cells[column.name], column, decimal_mark)
+            if column.type == "name":
+                values[column.name] = _spelt_alike(values[column.name], spellings)
         else:
             values[column.name] = np.full(count, np.nan) if column.numeric else np.full(count, "", object)
             reasons[column.name] = np.full(count, False)
@@ -91,6 +97,13 @@ def _type_table(sheet: Sheet, table: Table, decimal_mark: DecimalMark, findings:
                 findings.faults.append(f"{label}: the column {name} is missing. Add it. {column.meaning}.")
     index = pd.Index(sheet.rows[filled], name="row")
     return pd.DataFrame({name: pd.Series(v[filled], index, dtype=v.dtype) for name, v in values.items()}, index)
+
+
+def _spelt_alike(names: np.ndarray, spellings: dict[str, str]) -> np.ndarray:
+    """Names that differ only in how an accent or a space is stored are one name, spelt as it first appears."""
+    codes, distinct = pd.factorize(names)
+    keys = (unicodedata.normalize("NFC", name).replace("\xa0", " ") for name in distinct)
+    return np.array([spellings.setdefault(key, name) for key, name in zip(keys, distinct, strict=True)], object)[codes]
 
 
 def _type_column(cells: np.ndarray, column: Column, decimal_mark: DecimalMark) -> tuple[np.ndarray, np.ndarray]:
@@ -117,8 +130,7 @@ def _type_column(cells: np.ndarray, column: Column, decimal_mark: DecimalMark) -
         outside = (values < column.low) | (values > column.high) | (column.positive & (values == 0))
         if column.type == "whole":
             outside |= np.abs(values - np.floor(values.clip(column.low, column.high))) > 0
-        for at in np.flatnonzero(outside):
-            reasons[at] = _out_of_range(values[at], column)
+        reasons[outside] = [_out_of_range(value, column) for value in values[outside]]
         values[outside] = np.nan
     return values, reasons
 
@@ -180,25 +192,32 @@ def as_name(cell: Any) -> str:
 
 def _number(cell: Any, column: Column, decimal_mark: DecimalMark) -> float:
     try:
-        if isinstance(cell, numbers.Real) and not isinstance(cell, bool):
-            return float(cell)
-        return read_number(str(cell), decimal_mark)
+        stored = isinstance(cell, numbers.Real) and not isinstance(cell, bool)
+        number = cell if stored else read_number(str(cell), decimal_mark)
+        value = float(number)
     except OverflowError:
         return np.inf
+    except Ambiguous:
+        raise
     except ValueError as error:
         blank = "" if column.required else f", or leave it blank for: {column.blank}"
-        raise ValueError(str(error) if "ambiguous" in str(error) else f"{error} Type one{blank}.") from None
+        raise ValueError(f"{error} Type the number alone{blank}.") from None
+    if isinstance(number, Percentage) and not column.takes_percent:
+        unit = f", in {column.unit}" if column.unit else ""
+        raise ValueError(f"{value * 100:g}% is a percentage, and this column is not. Type the amount itself{unit}.")
+    return value
 
 
 def _setting_value(cell: Any, decimal_mark: DecimalMark) -> str:
     """Text, in which a number that was typed with a separator or a sign is made plain."""
     text = as_name(cell)
-    if isinstance(cell, str) and re.search(r"\d[.,' \xa0\u202f]\d|[%$€£]", text):
+    if isinstance(cell, str) and re.search(r"\d[.,'’\s]\d|[%$€£]|\d [A-Z]{3}$", text):
         try:
             return as_name(read_number(text, decimal_mark))
-        except ValueError as error:
-            if "ambiguous" in str(error):
-                raise
+        except Ambiguous:
+            raise
+        except ValueError:
+            pass  # text, such as a list of names
     if _CONTROL.search(text):
         raise ValueError(f"{text[:40]!r} holds a line break or control character. Retype it.")
     return text

@@ -7,7 +7,6 @@ import pandas as pd
 
 from clsc import limits
 from clsc.case.places import Findings, Tables
-from clsc.errors import BadInput
 from clsc.settings import Settings
 
 _DATED = ("demand", "returns", "tree", "scenarios")
@@ -15,25 +14,28 @@ _LOOKS_LIKE_A_YEAR = 1900
 
 
 def periods_of(tables: Tables, settings: Settings, findings: Findings, *, otherwise: int | None = None) -> pd.Index:
+    """Faults that leave the horizon known are added to `findings`, and raised by `demand_of` along with its own."""
     first = 1 if settings.first_period is None else settings.first_period
     named = np.concatenate([tables[name].period.to_numpy() for name in _DATED])
     named = named[~np.isnan(named)]
     if settings.first_period is None and (named >= _LOOKS_LIKE_A_YEAR).any():
         table = next(name for name in _DATED if (tables[name].period >= _LOOKS_LIKE_A_YEAR).any())
         row = tables[table].period.idxmax()
-        raise BadInput(
+        findings.stop(
             f"{findings.place(table).cell(int(row), 'period')}: {tables[table].period[row]:.0f} looks like a year, but "
             "periods are counted from 1. Say which year the plan starts in with the setting first_period."
         )
     for name in _DATED[1:]:
         message = f"it is before the first period, {first}. Only demand has a past. Change it, or first_period."
         findings.rows(name, tables[name], tables[name].period.to_numpy() < first, "period", message)
-    findings.raise_faults()
+    if first >= _LOOKS_LIKE_A_YEAR:
+        message = f"the plan starts in {first}, so this would be a sale in the distant past. Write its year."
+        findings.rows("demand", tables["demand"], tables["demand"].period < first - limits.PERIODS, "period", message)
     count = settings.periods or (int(named.max()) - first + 1 if (named >= first).any() else otherwise)
     if count is None:
-        raise BadInput("No table names a period to plan for. Say how many there are, such as periods=10.")
+        findings.stop("No table names a period to plan for. Say how many there are, such as periods=10.")
     if count > limits.PERIODS:
-        raise BadInput(
+        findings.stop(
             f"The tables run to period {named.max():.0f}: {count:,} periods, and the most is {limits.PERIODS}. "
             "Reduce it with the setting periods, or set first_period."
         )
@@ -63,7 +65,7 @@ def demand_of(tables: Tables, periods: pd.Index, findings: Findings, scenarios: 
     every = np.concatenate([past, periods])
     shape = (len(scenarios or [""]), len(every), sale.max() + 1)
     if np.prod(shape, dtype=float) > limits.STATE_CELLS:
-        raise BadInput(
+        findings.stop(
             f"Demand has {np.prod(shape, dtype=float):,.0f} values (scenarios x periods x retailers x products), and "
             f"the most is {limits.STATE_CELLS:,}. Reduce one of them."
         )

@@ -4,7 +4,13 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
-_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₪₺₽₴₫฿¢¤]|[A-Z]{3}|JD|kr\.?|zł|Kč|Ft|Fr\.|د\.ا\.?)"
+# Listed, because three capitals may as well be a multiple or a unit: 5 MIO, 5 TON.
+_CODES = (
+    "AED|ARS|AUD|BDT|BGN|BHD|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|DZD|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|IQD|ISK|JOD|JPY|KES|"
+    "KRW|KWD|LBP|MAD|MXN|MYR|NGN|NOK|NZD|OMR|PEN|PHP|PKR|PLN|QAR|RMB|RON|RSD|RUB|SAR|SEK|SGD|THB|TND|TRY|TWD|UAH|USD|"
+    "VND|ZAR"
+)
+_CURRENCY = rf"(?:(?:US|AU|CA|NZ|HK|NT|[ACRS])?\$|[€£¥₹₩₪₺₽₴₫฿¤]|{_CODES}|JD|kr\.?|zł|Kč|Ft|Fr\.|د\.ا\.?)"
 _DRESSED = re.compile(rf"([+-]?) ?(?:{_CURRENCY} ?)?([+-]?)([\d.,' ]*[\d.,](?:[eE][+-]?\d+)?) ?(%|{_CURRENCY})?")
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _SAME = str.maketrans({"−": "-", "’": "'", "٫": ".", "٬": "'", "٪": "%", "\u200e": None, "\u200f": None})
@@ -30,6 +36,14 @@ def _undress(text: str) -> tuple[str, bool, bool] | None:
     return match[3].strip(), bracketed or "-" in (match[1], match[2]), match[4] == "%"
 
 
+class Percentage(float):
+    """A number that was typed or shown with a percent sign."""
+
+
+class Ambiguous(ValueError):
+    """A number that can be read in two ways."""
+
+
 def decimal_marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks that these cells give away."""
     digits = [parts[0] for text in texts if (parts := _undress(text))]
@@ -44,7 +58,7 @@ def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> float:
             mark = decimal_mark(doubt[1])
             if mark is None:
                 whole, fraction = digits.split(doubt[1])
-                raise ValueError(
+                raise Ambiguous(
                     f"'{text}' is ambiguous: '{doubt[1]}' may be a thousands separator or a decimal mark, and no "
                     f"other number settles it. Write {whole}{fraction}, or {digits}0 for the decimal."
                 )
@@ -54,6 +68,6 @@ def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> float:
         grouped = rf"\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}}"
         if re.fullmatch(rf"(?=.?\d)(?:{grouped})(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?", digits):
             number = float(re.sub(f"[{other}' ]", "", digits).replace(mark, "."))
-            number = float(f"{number / 100:.15g}") if percent else number
-            return -number if negative else number
+            number = -number if negative else number
+            return Percentage(f"{number / 100:.15g}") if percent else number
     raise ValueError(f"'{text}' is not a number.")

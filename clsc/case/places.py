@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from clsc.errors import BadInput
+from clsc.errors import BadInput, listing
 
 Tables = Mapping[str, pd.DataFrame]  # typed, with every declared column, indexed by the row's number in its source
 _MOST_ALIKE = 50
@@ -35,6 +35,8 @@ class Findings:
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unreadable: set[tuple[str, str]] = field(default_factory=set)  # (table, column) with a cell that gave no value
+    ignored: list[str] = field(default_factory=list)  # files and sheets that are not tables
+    guessed: list[str] = field(default_factory=list)  # files whose encoding was assumed
 
     def place(self, table: str) -> Place:
         return self.places.get(table, Place(f"table {table}"))
@@ -59,4 +61,18 @@ class Findings:
 
     def raise_faults(self) -> None:
         if self.faults:
-            raise BadInput(*dict.fromkeys(self.faults))
+            self.stop()
+
+    def stop(self, *last: str) -> NoReturn:
+        """Raises the faults so far, with any that leave nothing more to check."""
+        faults = list(dict.fromkeys([*self.faults, *last]))
+        if self.guessed and (garbled := [at for at, fault in enumerate(faults) if not fault.isascii()]):
+            faults[garbled[0]] += f" Note that {guessed_encoding(self.guessed)}"
+        raise BadInput(*faults)
+
+
+def guessed_encoding(files: list[str]) -> str:
+    return (
+        f"{listing(files)} {'is not UTF-8, and was' if len(files) == 1 else 'are not UTF-8, and were'} read as "
+        "Windows-1252. If names look wrong, give the code page in the setting `encoding`, such as encoding=cp1256."
+    )

@@ -244,13 +244,17 @@ def _probabilities(tables: Tables, findings: Findings) -> None:
 def read_settings(rows: pd.DataFrame, findings: Findings) -> settings.Flat:
     """The entries of the settings table that a case can carry."""
     declared = {keyword(key).replace(".", "_"): key for key in settings.DECLARED}
-    own = {}
+    own: settings.Flat = {}
+    spelt: dict[str, str] = {}
     for row, name, value in zip(rows.index, rows.setting, rows.value, strict=True):
         if not name or not value:
             continue
         (key,) = settings.flatten({declared.get(keyword(name).replace(".", "_"), name): value})
         if key in ("design.open", "design.closed") and not value.startswith("["):
             value = f"[{value.replace(';', ',')}]"
+        if key in own and spelt[key] != name:
+            findings.faults.append(f"{findings.place('settings').cell(row, 'setting')}: {key} is set twice. Keep one.")
+        spelt[key] = name
         try:
             own[key] = settings.check(key, value)
         except BadInput as error:

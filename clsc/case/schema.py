@@ -1,6 +1,7 @@
 """Every table and column, declared once. Validation, the starter workbook, NetCDF attributes and the docs use it."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,7 +26,7 @@ ROLES = (
 
 def keyword(text: str) -> str:
     """The spelling that file, sheet, column, role and kind names are compared in."""
-    return re.sub(r"[\s_\-]+", "_", text.strip().casefold())
+    return re.sub(r"[\s_\-]+", "_", unicodedata.normalize("NFKC", text).strip().casefold())
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ class Column:
     @property
     def numeric(self) -> bool:
         return self.type in ("number", "whole")
+
+    @property
+    def takes_percent(self) -> bool:
+        """Elsewhere 5% would mean a share of something else, such as the price, and would be misread as 0.05."""
+        return self.unit in ("share", "factor") or self.name in ("input", "output")
 
     @property
     def allowed(self) -> str:

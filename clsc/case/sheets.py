@@ -11,13 +11,15 @@ import pandas as pd
 
 from clsc import limits
 from clsc.case.places import Findings, Place, column_letter
-from clsc.case.schema import TABLES, Table, keyword
+from clsc.case.schema import TABLES, Column, Table, keyword
 from clsc.errors import listing, nearest, suggest
 
 HEADER_WITHIN = 50  # rows
 _REMARKS = re.compile(r"#.*|notes?|comments?|remarks?|description")
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-_MULTIPLE = re.compile(r"000|thousand|million|\bmio\b|^[km] ?(?:[$€£]|usd|eur)$|^[km]$|^t$|\btonnes?$|\btons?$", re.I)
+_MULTIPLE = re.compile(
+    r"000|\b100\b|thousand|million|\b(?:mio|mn|tsd|[kmt](?:usd|eur|gbp)?|tonnes?|tons?|lbs?|g|miles?|cents?)\b", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Sheet:
 def match_tables(names: Iterable[str], noun: str, where: str, findings: Findings) -> dict[str, str]:
     """Which file or sheet holds which table."""
     found: dict[str, str] = {}
-    stems = {name: keyword(re.sub(r"\.csv$", "", name, flags=re.I)) for name in names}
+    stems = {name: keyword(re.sub(r"(\.(csv|tsv|txt))+$", "", name, flags=re.I)) for name in names}
     for name, stem in stems.items():
         if stem in found:
             findings.faults.append(f"{where}: '{found[stem]}' and '{name}' are both the {stem} table. Keep one.")
@@ -50,6 +52,7 @@ def match_tables(names: Iterable[str], noun: str, where: str, findings: Findings
                 f"{where}: the {noun} '{name}' is not a table. Did you mean '{meant}'? Rename it, or remove it."
             )
         elif not re.fullmatch(r"read_?me|about|notes?|#.*", stem):
+            findings.ignored.append(name)
             findings.warnings.append(f"{where}: the {noun} '{name}' is not one of the tables, and is ignored.")
     return found
 
@@ -74,6 +77,22 @@ def _is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
+def too_large(label: str) -> str:
+    return (
+        f"{label} has more than {limits.COLUMNS} columns or {limits.CELLS:,} cells. Delete the columns and rows that "
+        "are not needed."
+    )
+
+
+def _scaled(heading: str, column: Column) -> bool:
+    """Whether a heading such as `Capacity (1000 t/year)` or `Unit cost (EUR/tonne)` is not in the column's unit."""
+    unit = _UNIT.search(heading)
+    if not unit or column.type != "number":
+        return False
+    words = {word.lower() for word in _MULTIPLE.findall(unit[1])}
+    return bool(words - {"t", "ton", "tons", "tonne", "tonnes"} if "tonne" in column.unit else words)
+
+
 def from_grid(
     grid: list[Sequence[Any]], table: Table, label: str, findings: Findings, delimiter: str = ""
 ) -> Sheet | None:
@@ -81,12 +100,15 @@ def from_grid(
     named, header = find_header(grid, table)
     if not named:
         if all(_is_blank(cell) for row in grid for cell in row):
+            findings.warnings.append(f"{label} is empty, so the case has no {table.name} table.")
             return Sheet(np.zeros(0, int), {})
         required = listing(column.name for column in table.columns if column.required)
         findings.faults.append(f"{label}: no header was found. Put a row with the column names ({required}) on top.")
         return None
     if max(map(len, grid)) > limits.COLUMNS:
-        findings.faults.append(f"{label} has more than {limits.COLUMNS} columns. Delete those that are not needed.")
+        grid = [row if any(row[limits.COLUMNS :]) else row[: limits.COLUMNS] for row in grid]
+    if (width := max(map(len, grid))) > limits.COLUMNS or width * len(grid) > limits.CELLS:
+        findings.faults.append(too_large(label))
         return None
     columns = [np.array(column, dtype=object) for column in zip_longest(*grid[header:])]
     rows = np.arange(header + 2, len(grid) + 1)
@@ -117,9 +139,9 @@ def _named(
             findings.faults.append(f"{where}: '{heading}' is a second {name} column. Keep one.")
         elif name:
             positions[name] = at
-            if (unit := _UNIT.search(heading)) and _MULTIPLE.search(unit[1].strip()) and "/" not in unit[1]:
+            if _scaled(heading, table[name]):
                 findings.faults.append(
-                    f"{where}: '{heading}' gives a multiple, and numbers are read as they stand. "
+                    f"{where}: '{heading}' gives a multiple or another unit, and numbers are read as they stand. "
                     f"Write them in full ({table[name].unit}), and head the column '{name}'."
                 )
         elif _is_blank(heading):
@@ -130,7 +152,8 @@ def _named(
                 )
         elif not _REMARKS.fullmatch(word := keyword(_UNIT.sub("", str(heading)))):
             missing = [n for n in table.names if n not in names]
-            if meant := nearest(word, missing, cutoff=0.7) or next((n for n in missing if word in n.split("_")), None):
+            within = (n for n in missing if f"_{word}_" in f"_{n}_" or (f"_{n}_" in f"_{word}_" and table[n].numeric))
+            if meant := nearest(word, missing, cutoff=0.7) or next(within, None):
                 findings.faults.append(
                     f"{where}: unknown column '{heading}'. Did you mean '{meant}'? To have it ignored, start it with #."
                 )

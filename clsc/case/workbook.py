@@ -12,9 +12,10 @@ import openpyxl
 from openpyxl.utils import range_boundaries
 
 from clsc import limits
+from clsc.case.numbers import Percentage
 from clsc.case.places import Findings
 from clsc.case.schema import TABLES
-from clsc.case.sheets import Sheet, Unreadable, from_grid, match_tables
+from clsc.case.sheets import Sheet, Unreadable, from_grid, match_tables, too_large
 from clsc.errors import BadInput
 
 _UNSAVED = Unreadable("its formula has no saved value. Open the workbook in Excel or LibreOffice, and save it.")
@@ -58,18 +59,17 @@ def _check_size(path: Path) -> None:
 def _grid(path: Path, sheet: Any, archive: zipfile.ZipFile) -> list[Sequence[Any]]:
     sheet.reset_dimensions()  # some programs declare a wrong size
     grid: list[Any] = []
+    label, count = f"{path.name}, sheet {sheet.title}", 0
     for row in sheet.iter_rows():
         cells = [_value(cell) for cell in row]
         while cells and cells[-1] is None:
             cells.pop()
         grid.append(cells)
-        if len(grid) > limits.ROWS or len(cells) > limits.COLUMNS:
-            raise BadInput(
-                f"{path.name}, sheet {sheet.title} has more than {limits.ROWS:,} rows or {limits.COLUMNS} columns. "
-                "Delete those that are not needed."
-            )
-    while grid and not grid[-1]:
-        grid.pop()
+        count += len(cells)
+        if len(grid) > limits.ROWS:
+            raise BadInput(f"{label} has more than {limits.ROWS:,} rows. Delete those that are not needed.")
+        if len(cells) > limits.COLUMNS or count > limits.CELLS:
+            raise BadInput(too_large(label))
     # A formula that was never calculated and the lower cells of a merged block both read as blank, which would pass
     # for "unlimited" or 0.
     xml = archive.read(sheet._worksheet_path)
@@ -77,7 +77,7 @@ def _grid(path: Path, sheet: Any, archive: zipfile.ZipFile) -> list[Sequence[Any
         with closing(_open(path, saved=False)) as book:
             formulas = book[sheet.title]
             formulas.reset_dimensions()
-            for cell in (cell for row in formulas.iter_rows(max_row=len(grid)) for cell in row):
+            for cell in (cell for row in formulas.iter_rows() for cell in row):
                 if cell.data_type == "f":
                     _fill(grid, cell.row, cell.column, _UNSAVED)
     for block in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
@@ -85,6 +85,8 @@ def _grid(path: Path, sheet: Any, archive: zipfile.ZipFile) -> list[Sequence[Any
         if top <= len(grid) and column <= len(grid[top - 1]):
             for row in range(top + 1, min(bottom, len(grid)) + 1):
                 _fill(grid, row, column, grid[top - 1][column - 1])
+    while grid and not grid[-1]:
+        grid.pop()
     return grid
 
 
@@ -102,4 +104,6 @@ def _value(cell: Any) -> Any:
         return ""  # a formula whose saved value is empty text
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))  # 7 shown as 007
+    if cell.data_type == "n" and cell.value is not None and "%" in (cell.number_format or ""):
+        return Percentage(cell.value)
     return cell.value

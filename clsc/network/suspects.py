@@ -11,6 +11,7 @@ from clsc.network.network import goods_name
 from clsc.settings import Settings
 
 _FAR_HEAVIER = 2  # times the weight of its materials
+_LARGEST_FACTOR = 20
 _WIDEST_RANGE = 1e9  # between the numbers of one kind; the solver works to about 1e-7
 
 
@@ -20,6 +21,8 @@ def suspects(tables: Tables, network: xr.Dataset, settings: Settings, any_return
         *_weights(tables, network),
         *_no_returns(network, settings, any_returns),
         *_blanks(tables),
+        *_demand(tables, settings),
+        *_overridden(tables, settings),
         *_scaling(tables, network),
     ]
 
@@ -36,22 +39,29 @@ def _cut_off(network: xr.Dataset) -> Iterator[str]:
     offers = np.bincount(network.process_facility.values, minlength=len(names)) > 0
     if (idle := source & ~offers).any():
         yield f"{listing(names[idle])}: no row of the supply table says what it offers, so it offers nothing."
-    if (alone := (np.bincount(facility, reached, len(names)) == 0) & (offers | ~source)).any():
+    if (idle := (role == "retailer") & ~offers).any():
+        yield f"{listing(names[idle])}: no row of the demand table names it, so it sells nothing."
+    if (alone := (np.bincount(facility, reached, len(names)) == 0) & (offers | ~(source | idle))).any():
         yield f"Nothing reaches {listing(names[alone])}. Add a lane from a facility that gives what it takes."
     dead = dead_ends(network)
     sells_something = source & (np.bincount(facility, ~dead & ~is_input, len(names)) > 0)
     never_collects = (role == "retailer") & ~network.reverse.values.any()
     stuck = dead & reached & ~is_input & ~(sells_something | never_collects)[facility]
     needed = dead & is_input & np.isin(role[facility], ("manufacturer", "assembly"))
-    for ports, message in (
-        (stuck, "{goods} from {sites} has nowhere to go. Add a lane to a facility that takes it."),
-        (needed, "No lane brings {goods} to {sites}. Add a supply row or a lane for it."),
-    ):
-        kinds = network.port_goods.values
-        for goods in np.unique(kinds[ports])[:10]:
-            at = np.flatnonzero(ports & (kinds == goods))
-            text = message.format(goods=goods_name(network, at[0]), sites=listing(names[facility[at]]))
-            yield text[0].upper() + text[1:]
+    for goods, sites in _grouped(network, stuck):
+        yield f"There is nowhere to go for {goods} from {sites}. Add a lane to a facility that takes it."
+    for goods, sites in _grouped(network, needed):
+        yield f"No lane brings {goods} to {sites}. Add a supply row or a lane for it."
+
+
+def _grouped(network: xr.Dataset, ports: np.ndarray) -> list[tuple[str, str]]:
+    """The goods and the facilities of these ports, with goods that concern the same facilities named together."""
+    kinds, sites = network.port_goods.values, network.facility.values[network.port_facility.values]
+    groups: dict[str, list[str]] = {}
+    for goods in np.unique(kinds[ports]):
+        at = np.flatnonzero(ports & (kinds == goods))
+        groups.setdefault(listing(sites[at]), []).append(goods_name(network, at[0]))
+    return [(listing(goods), names) for names, goods in groups.items()][:10]
 
 
 def _weights(tables: Tables, network: xr.Dataset) -> Iterator[str]:
@@ -82,12 +92,46 @@ def _no_returns(network: xr.Dataset, settings: Settings, any_returns: bool) -> I
 
 def _blanks(tables: Tables) -> Iterator[str]:
     facilities, components = tables["facilities"], tables["components"]
-    unpriced = components.price.isna().to_numpy() & components.component.isin(tables["demand"]["product"]).to_numpy()
-    if unpriced.any():
+    sold = components.component.isin(tables["demand"]["product"])
+    if (unpriced := sold & components.price.isna()).any():
         yield f"{listing(components.component[unpriced])}: it has demand but no price, so its sales earn nothing."
+    if (dearer := components.trade_in_price > components.price).any():
+        yield f"{listing(components.component[dearer])}: the trade_in_price is above the price, so a return earns money."
+    if (facilities.role == "assembly").any() and (
+        empty := sold & ~components.component.isin(tables["bom"].parent)
+    ).any():
+        yield f"{listing(components.component[empty])}: it has no rows in the bom table, so it is made of nothing."
     for cost, needs in (("expansion_cost", "max_capacity"), ("holding_cost", "storage_capacity")):
         if (unused := (facilities[cost].to_numpy() > 0) & np.isnan(facilities[needs].to_numpy())).any():
             yield f"{listing(facilities.facility[unused])}: {cost} has no effect without a {needs}."
+
+
+def _demand(tables: Tables, settings: Settings) -> Iterator[str]:
+    first, dated = 1 if settings.first_period is None else settings.first_period, tables["demand"].period
+    last = first + (settings.periods or 1) - 1
+    if dated.notna().all() and first <= dated.max() < last:
+        yield (
+            f"The demand table ends in period {dated.max():.0f} and the horizon in {last}, so nothing is sold after "
+            "that. Add rows, or one with a blank period."
+        )
+    for name in ("tree", "scenarios"):
+        if (factor := tables[name].demand_factor.max()) > _LARGEST_FACTOR:
+            yield f"A demand_factor in the {name} table is {factor:g}, which multiplies demand. Is it a percentage?"
+
+
+def _overridden(tables: Tables, settings: Settings) -> Iterator[str]:
+    always = tables["scenarios"][tables["scenarios"].period.isna()]
+    if always.empty or settings.uncertainty.name not in ("given", "mean"):
+        return
+    unused = ["the sd of demand"] if (tables["demand"].sd > 0).any() else []
+    if len(always) == tables["scenarios"].scenario.nunique():
+        variables = dict.fromkeys(tables["returns"].variable)
+        unused += [f"the {name} in the returns table" for name in variables if tables["scenarios"][name].notna().all()]
+    if unused:
+        yield (
+            f"The scenarios table takes the place of {' and '.join(unused)}. To plan with those instead, empty it, or "
+            "use uncertainty=quadrature."
+        )
 
 
 def _scaling(tables: Tables, network: xr.Dataset) -> Iterator[str]:

@@ -1,24 +1,20 @@
-"""Why a case is infeasible or unbounded, in the planner's words, from an elastic form of the same model."""
+"""Why a case is infeasible or unbounded, in the planner's words."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
 from clsc.errors import Infeasible, listing
 from clsc.model.problem import Problem
 from clsc.network.network import goods_name
-from clsc.network.suspects import dead_ends
+from clsc.solver.elastic import MOST_SITUATIONS, Shortage, all_open, shortages
 from clsc.solver.operations import WarmLP
 from clsc.solver.optimise import best_objective
-from clsc.solver.program import Program, Rows, Status
-from clsc.solver.template import Template, template_of
 
-_MOST_SITUATIONS = 5000
-_CLOSED, _NO_LANE = 1e4, 1e7  # what a unit of each remedy costs, where one of ordinary capacity costs about 1
 _HUGE = 1e10
+_MOST_REASONS = 20
 
 
 def why_infeasible(problem: Problem, *, extended: bool = False) -> str:
@@ -28,10 +24,19 @@ def why_infeasible(problem: Problem, *, extended: bool = False) -> str:
             return _conflict(problem, extended)
         except Infeasible:
             pass
-    reasons = list(_shortages(problem)) or ["Some goods have no way through the network. `clsc check` shows the lanes."]
+    found = shortages(problem)
+    reasons = list(_reasons(problem, found))
+    lines = ["No design can cope with every outcome, even with all allowed candidates open."]
+    lines += [f"{reason}\n  Smallest change: {remedy}." for reason, remedy in reasons[:_MOST_REASONS]]
+    if not reasons:
+        lines.append("Some goods have no way through the network. `clsc check` shows the lanes.")
+    if len(reasons) > _MOST_REASONS:
+        lines.append(f"There are {len(reasons) - _MOST_REASONS:,} more shortages.")
+    if len(problem.states.quality) > MOST_SITUATIONS:
+        lines.append(f"These figures come from the {MOST_SITUATIONS:,} heaviest outcomes; others may need more.")
     if problem.has_storage:
-        reasons.append("Storage cannot bridge this; the figures above leave it out.")
-    return "\n".join(["No design can cope with every outcome, even with all allowed candidates open.", *reasons])
+        lines.append("Storage cannot bridge this; the figures above leave it out.")
+    return "\n".join([*lines, *_allowances(problem, found)])
 
 
 def least(problem: Problem, aim: str) -> float:
@@ -45,7 +50,7 @@ def _conflict(problem: Problem, extended: bool) -> str:
     tonnes = least(problem.under({"design.budget": None, "carbon.cap": None}), "emissions")
     if cap is not None and tonnes > cap:
         return (
-            f"No design meets carbon.cap={cap:g}: the least that any emits is {tonnes:,.1f} tonnes.\n"
+            f"No design meets carbon.cap={cap:.15g}: the least that any emits is {tonnes:,.1f} tonnes.\n"
             f"Smallest change: carbon.cap={_above(tonnes):.0f}. Or use carbon.price in its place."
         )
     if budget is not None:
@@ -55,7 +60,7 @@ def _conflict(problem: Problem, extended: bool) -> str:
             demands = ["copes with every outcome"] + ["meets carbon.cap"] * (cap is not None)
             demands += [f"opens {listing(forced)} (design.open)"] * bool(forced)
             return (
-                f"design.budget={budget:,.0f} is too small: the cheapest design that {' and '.join(demands)} costs "
+                f"design.budget={budget:.15g} is too small: the cheapest design that {' and '.join(demands)} costs "
                 f"{needed:,.0f}.\nSmallest change: design.budget={_above(needed)}."
             )
     if not extended:
@@ -67,149 +72,137 @@ def _above(amount: float) -> int:
     return math.ceil(amount - 1e-7)
 
 
-def _about(amount: float, short: float) -> str:
-    """To four digits, unless that would hide the shortage."""
-    digits = min(3 - math.floor(math.log10(amount)), 1 - math.floor(math.log10(short)), 3)
-    return f"{round(amount, digits):,.{max(digits, 0) if amount % 1 > 1e-6 and short < 10 else 0}f}"
+def _about(amount: float, short: float = math.inf) -> str:
+    """To three digits, or as many more as it takes to show the shortage."""
+    digits = max(2 - math.floor(math.log10(amount)), 1 - math.floor(math.log10(min(short, amount))))
+    text = f"{round(amount, digits):,.{max(digits, 0)}f}"
+    return text.rstrip("0").rstrip(".") if digits > 0 else text
 
 
-def _all_open(problem: Problem) -> tuple[Problem, Template, np.ndarray]:
-    """Every facility existing at its greatest capacity, but those in design.closed, which have none."""
-    network = problem.network
-    closed = np.isin(network.facility.values, problem.settings.design.closed)
-    capacity = network.max_capacity.where(~closed, 0)
-    network = network.assign(candidate=network.candidate & False, capacity=capacity, max_capacity=capacity)
-    opened = replace(problem.under({"design.open": [], "design.closed": [], "design.budget": None}), network=network)
-    return opened, template_of(opened, problem.states), closed
+def _exact(amount: float) -> str:
+    return f"{amount:,.15g}"
 
 
-def _elastic(problem: Problem, template: Template, closed: np.ndarray) -> tuple[Program, list[np.ndarray]]:
-    """One state's program, with columns that add capacity, add supply, or stand in for a missing lane."""
-    network, state = problem.network, template.state
-    sites, offers = (
-        np.flatnonzero(np.isfinite(network.capacity.values)),
-        np.flatnonzero(np.isfinite(network.process_limit.values)),
-    )
-    ports = np.flatnonzero(dead_ends(network))
-    unit = sp.eye_array(len(state.rows), format="csc")
-    columns = [
-        -unit[:, state.constraints["capacity"][sites]],
-        state.rows.matrix[:, state.variables["activity"][offers]],
-        unit[:, state.constraints["balance"][ports]],
-    ]
-    sizes = np.r_[network.capacity.values[sites], network.process_limit.values[offers]] + 1
-    relative = (np.median(sizes) / sizes).clip(0.01, 100) if len(sizes) else sizes
-    relative[: len(sites)][closed[sites]] = _CLOSED
-    cost = -np.r_[0 * state.cost, relative, np.full(len(ports), _NO_LANE)]
-    added = len(cost) - len(state.cost)
-    rows = Rows(sp.hstack([state.rows.matrix, *columns], "csr"), state.rows.lower, state.rows.upper)
-    lower, upper = np.r_[state.lower, np.zeros(added)], np.r_[state.upper, np.full(added, np.inf)]
-    return Program(rows, cost, lower, upper, np.zeros(len(cost), bool)), [sites, offers, ports]
-
-
-def _shortages(problem: Problem) -> Iterator[str]:
-    opened, template, closed = _all_open(problem)
-    network, states = opened.network, problem.states
-    program, (sites, offers, ports) = _elastic(opened, template, closed)
-    lp = WarmLP(template, program)
-    lp.fix(template.link, np.ones(len(template.link)))
-    data, width = np.hstack([states.demand, states.returns]), len(template.state.cost)
-    worst, when = np.zeros(len(program.cost) - width), np.zeros(len(program.cost) - width, int)
-    loads = {}  # by situation in which something is at its worst: each facility's throughput
-    for tried, situation in enumerate(np.argsort(-(data / data.max(axis=0).clip(1e-9)).sum(axis=1), kind="stable")):
-        if tried >= _MOST_SITUATIONS and worst.any():
-            break
-        if lp.solve(data[situation], states.quality[situation], program.cost) == Status.kOptimal:
-            values = np.array(lp.highs.getSolution().col_value)
-            if (worse := values[width:] > worst + 1e-6).any():
-                worst[worse], when[worse] = values[width:][worse], situation
-                activity = values[template.state.variables["activity"]]
-                activity[offers] += values[width + len(sites) :][: len(offers)]
-                loads[situation] = np.bincount(network.process_facility.values, activity, len(closed))
-    for at in np.flatnonzero(worst):
-        amount, (period, outcome) = worst[at], _occasion(problem, when[at])
-        if at < len(sites):
-            yield from _capacity(problem, sites[at], closed, loads[when[at]], period, outcome)
-        elif at < len(sites) + len(offers):
-            process = offers[at - len(sites)]
-            site = network.facility.values[network.process_facility.values[process]]
-            item, limit = (
-                network.component.values[network.process_component.values[process]],
-                network.process_limit.values[process],
-            )
-            yield f"The supply of {item} is {_about(amount, amount)} short in period {period}, when {outcome}."
-            yield f"  Smallest change: in the supply table, raise {site}'s capacity from {limit:,.0f} to {_above(limit + amount):,.0f}."
-        else:
-            yield from _missing_lane(problem, ports[at - len(sites) - len(offers)], amount, period)
-    if worst.any():
-        yield "Or allow a shortfall, with policy.take_back below 1, policy.uncollected_penalty or policy.unmet_penalty."
-
-
-def _occasion(problem: Problem, situation: int) -> tuple[int, str]:
-    states = problem.states
-    state = np.flatnonzero(states.situation == situation)[0]
-    outcome = f"demand is {states.demand[situation].sum():,.0f}"
+def _when(problem: Problem, shortage: Shortage) -> tuple[str, str]:
+    """The period in which it is worst; and that outcome, with the other periods in which it is short."""
+    states, situation = problem.states, shortage.situation
+    worst = states.period[states.situation == situation][0]
+    outcome = f"when demand is {states.demand[situation].sum():,.0f}"
     if returns := states.returns[situation].sum():
         outcome += f" and {returns:,.0f} products come back at quality {states.quality[situation]:.2f}"
-    return problem.periods[states.period[state]], outcome
+    others = problem.periods[np.setdiff1d(states.period[np.isin(states.situation, shortage.situations)], worst)]
+    also = f" It also happens in period{'s' * (len(others) > 1)} {listing(others)}." if len(others) else ""
+    return f"in period {problem.periods[worst]}", f"{outcome}.{also}"
 
 
-def _capacity(
-    problem: Problem, site: int, closed: np.ndarray, load: np.ndarray, period: int, outcome: str
-) -> Iterator[str]:
+def _reasons(problem: Problem, found: list[Shortage]) -> Iterator[tuple[str, str]]:
+    """What is wrong, and what would mend it."""
     network = problem.network
+    unlinked: dict[tuple, list[Shortage]] = {}
+    for shortage in found:
+        if shortage.kind == "lane":
+            side = network.port_facility.values[shortage.at], network.port_is_input.values[shortage.at]
+            unlinked.setdefault((*side, *_partners(problem, shortage.at)), []).append(shortage)
+    yield from (_missing_lane(problem, alike) for alike in unlinked.values())
+    explain = {"capacity": _capacity, "supply": _supply, "surplus": _surplus}
+    yield from (explain[shortage.kind](problem, shortage) for shortage in found if shortage.kind in explain)
+
+
+def _capacity(problem: Problem, shortage: Shortage) -> tuple[str, str]:
+    network, site, short = problem.network, shortage.at, shortage.amount
     names, role, capacity = network.facility.values, network.role.values, network.max_capacity.values
-    peers = (role == role[site]) & ~closed
+    closed, alike = np.isin(names, problem.settings.design.closed), role == role[site]
     unit, label = "kg" if role[site] in ("material_recycling", "disposal") else "units", role[site].replace("_", " ")
-    amount = load[site] - capacity[site] * ~closed[site]
-    barred = names[(role == role[site]) & closed]
-    if closed[site]:
-        yield f"{label.capitalize()} needs {names[site]} for up to {amount:,.0f} {unit} in period {period}, when {outcome}."
-        yield f"  Smallest change: take {names[site]} out of design.closed."
-        return
-    offered = capacity[peers].sum()
-    if np.isclose(load[peers].sum(), offered + amount):
-        verb = "offers" if peers.sum() == 1 else "offer"
-        yield (
-            f"{label.capitalize()} needs up to {_about(offered + amount, amount)} {unit} in period {period}, and "
-            f"{listing(names[peers])} {verb} {offered:,.0f}: {_about(amount, amount)} short, when {outcome}."
-        )
-    else:
-        yield (
-            f"{names[site]} ({label}) needs up to {_about(capacity[site] + amount, amount)} {unit} in period {period}, and offers "
-            f"{capacity[site]:,.0f}: {_about(amount, amount)} short, when {outcome}."
-        )
+    period, outcome = _when(problem, shortage)
     column = "max_capacity" if problem.expandable[site] else "capacity"
-    instead = f", or take {listing(barred)} out of design.closed" if len(barred) else ""
-    yield f"  Smallest change: raise the {column} of {names[site]} to {_above(capacity[site] + amount):,.0f}{instead}."
+    if closed[site]:
+        grow = f", and raise its {column} to {_above(short):,}" if short > capacity[site] else ""
+        return (
+            f"{label.capitalize()} needs {names[site]} for up to {_about(short)} {unit} {period}, {outcome}",
+            f"take {names[site]} out of design.closed{grow}",
+        )
+    peers = alike & ~closed
+    if np.isclose(shortage.load[alike].sum(), capacity[peers].sum() + short):
+        offered, subject = capacity[peers].sum(), label.capitalize()
+        offer = f"{listing(names[peers])} offer{'s' * int(peers.sum() == 1)}"
+        enough = names[alike & closed & (capacity >= short)]
+    else:  # its peers have room, but the goods cannot get there
+        offered, subject, offer, enough = capacity[site], f"{names[site]} ({label})", "offers", names[:0]
+    instead = f", or take {' or '.join(enough[:3])} out of design.closed" if len(enough) else ""
+    return (
+        f"{subject} needs up to {_about(offered + short, short)} {unit} {period}, and {offer} {_exact(offered)}: "
+        f"{_about(short)} short, {outcome}",
+        f"raise the {column} of {names[site]} to {_above(capacity[site] + short):,}{instead}",
+    )
 
 
-def _missing_lane(problem: Problem, port: int, amount: float, period: int) -> Iterator[str]:
+def _supply(problem: Problem, shortage: Shortage) -> tuple[str, str]:
+    network, (period, outcome) = problem.network, _when(problem, shortage)
+    site = network.facility.values[network.process_facility.values[shortage.at]]
+    item = network.component.values[network.process_component.values[shortage.at]]
+    limit = network.process_limit.values[shortage.at]
+    return (
+        f"The supply of {item} is {_about(shortage.amount)} short {period}, {outcome}",
+        f"in the supply table, raise {site}'s capacity for {item} from {_exact(limit)} to "
+        f"{_above(limit + shortage.amount):,}",
+    )
+
+
+def _partners(problem: Problem, port: int) -> np.ndarray:
+    """The other facilities that take what this port gives, or give what it takes."""
     network = problem.network
     site, is_input, goods = network.port_facility.values, network.port_is_input.values, network.port_goods.values
-    name, what = network.facility.values[site[port]], goods_name(network, port)
-    partners = network.facility.values[
+    return network.facility.values[
         np.setdiff1d(site[(goods == goods[port]) & (is_input != is_input[port])], site[port])
     ]
-    if is_input[port]:
-        yield f"No lane brings {what} to {name}, which needs up to {amount:,.0f} in period {period}."
-        remedy = (
-            f"add a lane to it from one of {listing(partners)}"
-            if len(partners)
-            else "add a supplier that offers it, in the supply table, and a lane"
-        )
+
+
+def _missing_lane(problem: Problem, alike: list[Shortage]) -> tuple[str, str]:
+    network, worst = problem.network, max(alike, key=lambda shortage: shortage.amount)
+    name, partners = network.facility.values[network.port_facility.values[worst.at]], _partners(problem, worst.at)
+    what = listing(goods_name(network, shortage.at) for shortage in alike)
+    period, outcome = _when(problem, worst)
+    amount = _about(worst.amount) + (f" of {goods_name(network, worst.at)}" if len(alike) > 1 else "")
+    choice = "one of " * (len(partners) > 1) + listing(partners)
+    if network.port_is_input.values[worst.at]:
+        reason = f"No lane brings {what} to {name}, which needs up to {amount} {period}, {outcome}"
+        remedy = f"add a lane to {name} from {choice}"
+        otherwise = "add a supplier that offers it, in the supply table, and a lane"
     else:
-        yield f"No lane takes {what} away from {name}, which gives up to {amount:,.0f} in period {period}."
-        remedy = (
-            f"add a lane from it to one of {listing(partners)}"
-            if len(partners)
-            else "add a facility that takes it, and a lane"
-        )
-    yield f"  Smallest change: {remedy}." + (" If there is one, check its max_km." if len(partners) else "")
+        reason = f"No lane takes {what} away from {name}, which gives up to {amount} {period}, {outcome}"
+        remedy, otherwise = f"add a lane from {name} to {choice}", "add a facility that takes it, and a lane"
+    limited = ", or raise a lane's max_km" if problem.tables["lanes"].max_km.notna().any() else ""
+    return reason, remedy + limited if len(partners) else otherwise
+
+
+def _surplus(problem: Problem, shortage: Shortage) -> tuple[str, str]:
+    network, (period, outcome) = problem.network, _when(problem, shortage)
+    name, what = network.facility.values[network.port_facility.values[shortage.at]], goods_name(network, shortage.at)
+    remedy = f"add a lane from {name} to another facility that takes it"
+    if network.port_condition.values[shortage.at] == "new":
+        remedy = f"sell the rest, with a price for it in the components table and a lane from {name} to a market"
+    return (
+        f"{name} gives up to {_about(shortage.amount)} more {what} than its lanes' targets can use {period}, {outcome}",
+        remedy,
+    )
+
+
+def _allowances(problem: Problem, found: list[Shortage]) -> Iterator[str]:
+    """The settings under which these shortages could be borne."""
+    network, backward = problem.network, set()
+    for shortage in found:
+        if shortage.kind == "capacity":
+            backward.add(network.reverse.values[shortage.at])
+        else:
+            backward.add(shortage.kind != "supply" and not network.port_is_input.values[shortage.at])
+    if True in backward:
+        yield "Or collect fewer returns, with policy.take_back below 1 or a policy.uncollected_penalty."
+    if False in backward:
+        yield "Or let some demand go unmet, with a policy.unmet_penalty."
 
 
 def why_unbounded(problem: Problem) -> str:
-    opened, template, _ = _all_open(problem)
+    opened, template, _ = all_open(problem)
     network, state, states = opened.network, template.state, problem.states
     activity = state.variables["activity"]
     upper = state.upper.copy()
@@ -224,9 +217,10 @@ def why_unbounded(problem: Problem) -> str:
     if not sold.any():
         return "Profit has no limit: a variable added to the model can grow without end. Give it a bound."
     sellers = network.facility.values[np.unique(site[endless & (network.role.values[site] == "supplier")])]
+    goods = network.component.values[np.unique(network.process_component.values[sold])]
+    origin = f"bought from {listing(sellers)}" if len(sellers) else "made"
     return (
-        f"Profit has no limit: {listing(network.component.values[np.unique(network.process_component.values[sold])])} can "
-        f"be {f'bought from {listing(sellers)}' if len(sellers) else 'made'} and sold at "
+        f"Profit has no limit: {listing(goods)} can be {origin} and sold at "
         f"{listing(network.facility.values[np.unique(site[sold])])} for more than it costs.\n"
         "Give the supply or the market a capacity, lower the price, or remove the lane between them."
     )
