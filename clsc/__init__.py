@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from clsc.errors import BadInput, ClscError, Infeasible, NoDesign, Unbounded
 
 if TYPE_CHECKING:
+    from clsc import figures
     from clsc.case.case import read_case
     from clsc.store import open_solution
     from clsc.studies.compare import compare
@@ -28,6 +29,7 @@ __all__ = [
     "build_model",
     "compare",
     "evaluate",
+    "figures",
     "frontier",
     "open_solution",
     "read_case",
@@ -50,6 +52,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module("clsc.figures")
     if name not in _HOMES:
         raise AttributeError(f"module 'clsc' has no attribute {name!r}")
     return getattr(import_module(f"clsc.{_HOMES[name]}"), name)
