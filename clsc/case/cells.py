@@ -193,7 +193,8 @@ def as_name(cell: Any) -> str:
 def _number(cell: Any, column: Column, decimal_mark: DecimalMark) -> float:
     try:
         stored = isinstance(cell, numbers.Real) and not isinstance(cell, bool)
-        number = cell if stored else read_number(str(cell), decimal_mark)
+        own_unit = column.unit if column.unit in ("kg", "km") else ""
+        number = cell if stored else read_number(str(cell).removesuffix(own_unit), decimal_mark)
         value = float(number)
     except OverflowError:
         return np.inf

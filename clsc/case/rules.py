@@ -247,9 +247,9 @@ def read_settings(rows: pd.DataFrame, findings: Findings) -> settings.Flat:
     own: settings.Flat = {}
     spelt: dict[str, str] = {}
     for row, name, value in zip(rows.index, rows.setting, rows.value, strict=True):
-        if not name or not value:
-            continue
         (key,) = settings.flatten({declared.get(keyword(name).replace(".", "_"), name): value})
+        if not name or (not value and (key in settings.DECLARED or settings.is_change(key))):
+            continue
         if key in ("design.open", "design.closed") and not value.startswith("["):
             value = f"[{value.replace(';', ',')}]"
         if key in own and spelt[key] != name:

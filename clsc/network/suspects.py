@@ -96,7 +96,7 @@ def _blanks(tables: Tables) -> Iterator[str]:
     if (unpriced := sold & components.price.isna()).any():
         yield f"{listing(components.component[unpriced])}: it has demand but no price, so its sales earn nothing."
     if (dearer := components.trade_in_price > components.price).any():
-        yield f"{listing(components.component[dearer])}: the trade_in_price is above the price, so a return earns money."
+        yield f"{listing(components.component[dearer])}: its trade_in_price is above its price, so returns earn money."
     if (facilities.role == "assembly").any() and (
         empty := sold & ~components.component.isin(tables["bom"].parent)
     ).any():

@@ -15,6 +15,16 @@ from clsc.solver.optimise import best_objective
 
 _HUGE = 1e10
 _MOST_REASONS = 20
+_TAKERS = {
+    ("used", "product"): "collection or disassembly",
+    ("reusable", "part"): "refurbishment",
+    ("reusable", "module"): "remanufacturing",
+    ("scrap", "part"): "bulk_recycling",
+    ("scrap", "module"): "bulk_recycling",
+    ("scrap", "material"): "material_recycling",
+    ("sorted", "material"): "material_recycling",
+    ("waste", "waste"): "disposal",
+}
 
 
 def why_infeasible(problem: Problem, *, extended: bool = False) -> str:
@@ -86,13 +96,23 @@ def _exact(amount: float) -> str:
 def _when(problem: Problem, shortage: Shortage) -> tuple[str, str]:
     """The period in which it is worst; and that outcome, with the other periods in which it is short."""
     states, situation = problem.states, shortage.situation
-    worst = states.period[states.situation == situation][0]
+    state = int(np.argmax(states.situation == situation))
+    worst = states.period[state]
     outcome = f"when demand is {states.demand[situation].sum():,.0f}"
     if returns := states.returns[situation].sum():
         outcome += f" and {returns:,.0f} products come back at quality {states.quality[situation]:.2f}"
     others = problem.periods[np.setdiff1d(states.period[np.isin(states.situation, shortage.situations)], worst)]
     also = f" It also happens in period{'s' * (len(others) > 1)} {listing(others)}." if len(others) else ""
-    return f"in period {problem.periods[worst]}", f"{outcome}.{also}"
+    return f"in period {problem.periods[worst]}", f"{outcome}{_named_scenarios(problem, state)}.{also}"
+
+
+def _named_scenarios(problem: Problem, state: int) -> str:
+    """Those of the scenarios table that lead to a state, unless all do."""
+    if all(block.names is None for block in problem.blocks) or problem.scenarios.labels.dtype.kind in "iu":
+        return ""
+    leads = (problem.states.visited(problem.scenarios.branches) == state).any(axis=1)
+    names = problem.scenarios.labels[leads]
+    return f" (scenario{'s' * (len(names) > 1)} {listing(names)})" if 0 < len(names) < len(leads) else ""
 
 
 def _reasons(problem: Problem, found: list[Shortage]) -> Iterator[tuple[str, str]]:
@@ -100,8 +120,8 @@ def _reasons(problem: Problem, found: list[Shortage]) -> Iterator[tuple[str, str
     network = problem.network
     unlinked: dict[tuple, list[Shortage]] = {}
     for shortage in found:
-        if shortage.kind == "lane":
-            side = network.port_facility.values[shortage.at], network.port_is_input.values[shortage.at]
+        if shortage.kind in ("lane", "deficit"):
+            side = shortage.kind, network.port_facility.values[shortage.at], network.port_is_input.values[shortage.at]
             unlinked.setdefault((*side, *_partners(problem, shortage.at)), []).append(shortage)
     yield from (_missing_lane(problem, alike) for alike in unlinked.values())
     explain = {"capacity": _capacity, "supply": _supply, "surplus": _surplus}
@@ -149,12 +169,27 @@ def _supply(problem: Problem, shortage: Shortage) -> tuple[str, str]:
 
 
 def _partners(problem: Problem, port: int) -> np.ndarray:
-    """The other facilities that take what this port gives, or give what it takes."""
+    """The facilities with no lane to this port that take what it gives, or can be relied on to give what it takes."""
     network = problem.network
     site, is_input, goods = network.port_facility.values, network.port_is_input.values, network.port_goods.values
-    return network.facility.values[
-        np.setdiff1d(site[(goods == goods[port]) & (is_input != is_input[port])], site[port])
-    ]
+    source, target = network.arc_source.values, network.arc_target.values
+    fits = (goods == goods[port]) & (is_input != is_input[port]) & (site != site[port])
+    fits[np.r_[source[target == port], target[source == port]]] = False
+    if is_input[port] and network.port_condition.values[port] == "new":
+        fits &= ~network.reverse.values[site]  # recovered goods come only as fast as products return
+    onward = fits & (network.role.values[site] != network.role.values[site[port]])
+    return network.facility.values[site[onward if onward.any() else fits]]
+
+
+def _outlet(problem: Problem, port: int) -> str:
+    """What to add for goods that no facility of the case takes."""
+    network = problem.network
+    name, condition = network.facility.values[network.port_facility.values[port]], network.port_condition.values[port]
+    kind = network.kind.values[network.port_component.values[port]]
+    if condition == "new" and kind != "product":
+        return f"sell it, with a price in the components table and a lane from {name} to a market"
+    role = _TAKERS.get((condition, kind))
+    return f"add a {role + ' facility' if role else 'facility that takes it'}, and a lane from {name} to it"
 
 
 def _missing_lane(problem: Problem, alike: list[Shortage]) -> tuple[str, str]:
@@ -166,11 +201,15 @@ def _missing_lane(problem: Problem, alike: list[Shortage]) -> tuple[str, str]:
     choice = "one of " * (len(partners) > 1) + listing(partners)
     if network.port_is_input.values[worst.at]:
         reason = f"No lane brings {what} to {name}, which needs up to {amount} {period}, {outcome}"
+        if worst.kind == "deficit":
+            reason = f"Too little {what} can reach {name}, which lacks up to {amount} {period}, {outcome}"
         remedy = f"add a lane to {name} from {choice}"
-        otherwise = "add a supplier that offers it, in the supply table, and a lane"
+        otherwise = f"add a facility that gives it, and a lane to {name}"
+        if network.port_condition.values[worst.at] == "new":
+            otherwise = f"offer it in the supply table, from a facility with a lane to {name}"
     else:
         reason = f"No lane takes {what} away from {name}, which gives up to {amount} {period}, {outcome}"
-        remedy, otherwise = f"add a lane from {name} to {choice}", "add a facility that takes it, and a lane"
+        remedy, otherwise = f"add a lane from {name} to {choice}", _outlet(problem, worst.at)
     limited = ", or raise a lane's max_km" if problem.tables["lanes"].max_km.notna().any() else ""
     return reason, remedy + limited if len(partners) else otherwise
 
@@ -178,9 +217,11 @@ def _missing_lane(problem: Problem, alike: list[Shortage]) -> tuple[str, str]:
 def _surplus(problem: Problem, shortage: Shortage) -> tuple[str, str]:
     network, (period, outcome) = problem.network, _when(problem, shortage)
     name, what = network.facility.values[network.port_facility.values[shortage.at]], goods_name(network, shortage.at)
-    remedy = f"add a lane from {name} to another facility that takes it"
-    if network.port_condition.values[shortage.at] == "new":
-        remedy = f"sell the rest, with a price for it in the components table and a lane from {name} to a market"
+    partners, remedy = _partners(problem, shortage.at), _outlet(problem, shortage.at)
+    if network.port_condition.values[shortage.at] == "new":  # only a market takes any amount
+        partners = partners[network.role.sel(facility=partners).values == "market"]
+    if len(partners):
+        remedy = f"add a lane from {name} to {'one of ' * (len(partners) > 1)}{listing(partners)}"
     return (
         f"{name} gives up to {_about(shortage.amount)} more {what} than its lanes' targets can use {period}, {outcome}",
         remedy,
