@@ -136,7 +136,9 @@ class Settings:
 
     def flat(self) -> Flat:
         """Dotted keys and plain values, less the options that the chosen uncertainty has no use for."""
-        values = {key: reduce(getattr, _path(key), self) for key in DECLARED if applies(key, self.uncertainty.name)}
+        values: Flat = {
+            key: reduce(getattr, _path(key), self) for key in DECLARED if applies(key, self.uncertainty.name)
+        }
         if "uncertainty.samples" in values:
             values["uncertainty.samples"] = self.uncertainty.draws
         return {key: list(v) if isinstance(v, tuple) else v for key, v in values.items()} | dict(self.changes)

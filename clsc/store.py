@@ -2,6 +2,7 @@
 
 import json
 import os
+import tempfile
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
@@ -16,6 +17,7 @@ import xarray as xr
 from clsc.errors import BadInput
 
 FORMAT_VERSION = 1
+SCRATCH = ".clsc-*.partial"
 _CHUNK_CELLS = 2**17
 _COMPRESS_FROM = 256  # cells; below this a chunk's index takes more room than compression saves
 _HDF5 = threading.Lock()  # the HDF5 library is not thread-safe
@@ -30,11 +32,11 @@ class Result(xr.Dataset):
         """One of the file's groups, such as "states" or "case/facilities"."""
         return groups_of(self)[name]
 
-    def to_netcdf(self, path: Any = None, *args: Any, **options: Any) -> Any:  # type: ignore[override]
+    def to_netcdf(self, path: Any = None, *args: Any, **options: Any) -> Any:
         """Write the result with its groups. With any further option it is xarray's method, which leaves them out."""
         if args or options or not isinstance(path, str | os.PathLike):
             return super().to_netcdf(path, *args, **options)
-        return write(self, Path(path))
+        return write(self, Path(path).expanduser())
 
 
 def with_groups(dataset: xr.Dataset, groups: Mapping[str, xr.Dataset]) -> Result:
@@ -54,7 +56,7 @@ def stored_settings(result: xr.Dataset) -> dict[str, Any]:
 @contextmanager
 def whole(path: Path) -> Iterator[Path]:
     """A scratch file that takes the place of `path` only once it is complete."""
-    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.partial")
+    scratch = path.with_name(SCRATCH.replace("*", uuid.uuid4().hex[:12]))
     try:
         yield scratch
         with scratch.open("rb+") as file:
@@ -64,20 +66,45 @@ def whole(path: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+@contextmanager
+def _for_netcdf(path: Path) -> Iterator[Path]:
+    """Absolute, so that the library never takes it for a web address; a link, if the library can't spell it."""
+    path = path.resolve()
+    if os.name == "nt" or (str(path).isprintable() and "\\" not in str(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        (link := Path(folder, "link.nc")).symlink_to(path)
+        yield link
+
+
 def write(result: xr.Dataset, path: Path) -> None:
-    # Through netCDF4 itself: xarray leaves define mode after each variable, which takes several times as long.
     try:
-        with whole(path) as scratch, _HDF5, netCDF4.Dataset(scratch, "w") as file:
-            pending = _define(file, result)
-            for name, group in groups_of(result).items():
-                pending += _define(file.createGroup(name), group)
-            for variable, values in pending:
-                variable[...] = values
+        with whole(path) as scratch, _for_netcdf(scratch) as name, _HDF5:
+            scratch.touch()  # the library reports every failure to create a file as "Permission denied"
+            try:
+                _write_plain(result, name)
+            except TypeError:  # the user has added something that needs xarray's encoding, such as a date
+                for group, dataset in [(None, result), *groups_of(result).items()]:
+                    xr.Dataset.to_netcdf(dataset, name, "a" if group else "w", group=group, engine="netcdf4")
+            except (OSError, RuntimeError):
+                os.truncate(scratch, 0)  # the library keeps a failed file open, and with it the disk space
+                raise
     except (OSError, RuntimeError) as error:
         raise BadInput(
             f"Could not write {path} ({getattr(error, 'strerror', None) or error}). "
             "Check that the folder exists and can be written, and that the disk is not full."
         ) from None
+
+
+def _write_plain(result: xr.Dataset, path: Path) -> None:
+    # Through netCDF4 itself: xarray leaves define mode after each variable, which takes several times as long.
+    with netCDF4.Dataset(path, "w") as file:
+        pending = _define(file, result)
+        for name, group in groups_of(result).items():
+            pending += _define(file.createGroup(name), group)
+        for variable, values in pending:
+            variable[...] = values
 
 
 def _define(group: netCDF4.Dataset, dataset: xr.Dataset) -> list[tuple[netCDF4.Variable, np.ndarray]]:
@@ -117,25 +144,26 @@ def _chunks(shape: tuple[int, ...]) -> list[int]:
 
 def open_solution(path: str | os.PathLike) -> Result:
     """Read a result file of any study, whole, into memory."""
-    return read(Path(path))
+    return read(Path(path).expanduser())
 
 
 def read(path: Path, *, only_case: bool = False) -> Result:
-    if not path.is_file():
+    if not os.path.isfile(path):
         raise BadInput(f"There is no file {path}. Name a result file, such as outputs/<run>/solution.nc.")
     try:
-        # An absolute path, so that the library never takes the name for a web address.
-        with _HDF5:
-            groups = xr.open_groups(path.resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False)
+        with _for_netcdf(path) as name, _HDF5:
+            groups = xr.open_groups(name, engine="netcdf4", decode_times=False, decode_timedelta=False)
             try:
                 root = groups["/"]
                 _check_format(root.attrs, path)
                 wanted = {n[1:]: g for n, g in groups.items() if g.variables and (not only_case or "/case/" in n)}
-                loaded = {name: group.load().drop_encoding() for name, group in wanted.items()}
+                loaded = {key: group.load().drop_encoding() for key, group in wanted.items()}
                 return with_groups(loaded.pop("", xr.Dataset(attrs=root.attrs)), loaded)
             finally:
                 for group in groups.values():
                     group.close()
+    except PermissionError:
+        raise BadInput(f"{path} cannot be read (Permission denied). Check its permissions.") from None
     except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
         raise BadInput(
             f"{path} cannot be read: it is cut off, damaged or not NetCDF ({getattr(error, 'strerror', error)}). "

@@ -1,16 +1,13 @@
-"""The command line's words: command, files, flags and settings; and the help for each command."""
+"""The command line's words: command, files, flags and settings."""
 
 import argparse
 import os
 import re
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
-from clsc import bundled
 from clsc.errors import BadInput, listing, nearest
-from clsc.settings import DECLARED, Settings
 
 
 class Command(NamedTuple):
@@ -91,6 +88,8 @@ def parse(words: list[str]) -> Arguments:
     given = parser.parse_intermixed_args(words)
     overrides = [word for word in given.plain if re.match(r"[^/\\]+?=|\+*set\..+=", word) and not os.path.exists(word)]
     operands = [word for word in given.plain if word not in overrides]
+    if operands[:1] == ["help"] and not os.path.exists("help"):
+        given.help, operands = True, operands[1:]
     command = operands.pop(0) if operands and operands[0] in COMMANDS else None
     if not command and operands and not os.path.exists(operands[0]) and (meant := nearest(operands[0], COMMANDS, 0.75)):
         raise BadInput(f"There is no command, file or folder '{operands[0]}'. Did you mean `clsc {meant}`?")
@@ -104,63 +103,3 @@ def check_operands(command: str, operands: list[str]) -> None:
     if not sum("[" not in name for name in expected) <= len(operands) <= len(expected):
         got = f"'{listing(operands)}'. A setting is written key=value" if operands else "nothing"
         raise BadInput(f"Write: clsc {command} {COMMANDS[command].operands}. It was given {got}.")
-
-
-def _entries(pairs: dict[str, str], width: int) -> str:
-    return "\n".join(
-        textwrap.fill(text, 110, initial_indent=f"  {name:<{width}} ", subsequent_indent=" " * (width + 3))
-        for name, text in pairs.items()
-    )
-
-
-def setting_default(key: str) -> str:
-    default = Settings().flat().get(key, DECLARED[key].default)
-    return "" if default in (None, []) else str(default).lower() if isinstance(default, bool | str) else f"{default:g}"
-
-
-CHANGES = {
-    "+set.TABLE.ROW.COLUMN": "One cell of facilities or components: +set.facilities.h2.opening_cost=350000",
-    "+scale.TABLE.COLUMN": "A whole column multiplied: +scale.lanes.unit_cost=1.2",
-    "edit": 'Any rows, by their names: \'edit=[{table:lanes,source:"c1",target:"y2",unit_cost:0.2}]\'',
-}
-
-
-def help_text(command: str | None) -> str:
-    if command:
-        entry = COMMANDS[command]
-        flags = {"new": "", "report": " [-o DIR]", "check": " [key=value ...]"}.get(
-            command, " [-o DIR] [-m] [key=value ...]"
-        )
-        parts = [
-            f"usage: clsc {command} {entry.operands}{flags}",
-            f"Gives {entry.does}.\nWrites {entry.writes}.\nExample: clsc {command} {entry.example}",
-        ]
-        if command in ("new", "report"):
-            return "\n\n".join(parts)
-    else:
-        parts = [
-            "usage: clsc [COMMAND] [CASE] [-o DIR] [-m] [key=value ...]",
-            "Designs a closed-loop supply chain: which centres to open, when, and what it will earn.",
-            "commands:\n" + _entries({f"{name} {entry.operands}": entry.does for name, entry in COMMANDS.items()}, 28),
-        ]
-    experiments = sorted(path.stem for path in (bundled.CONF / "experiment").glob("*.yaml"))
-    options = {
-        "CASE": "a folder of CSV files, an .xlsx workbook, or an earlier solution.nc",
-        "case=NAME": f"a bundled case: {', '.join(bundled.case_names())} (jordan_ac)",
-        "experiment=NAME": f"{', '.join(experiments)}; or your own, in ./conf/experiment/NAME.yaml",
-        "-o, --output DIR": "the run's folder (a dated one under ./outputs)",
-        "-m, --multirun": "sweep each setting that has several values: levels.demand=0.9,1,1.1",
-        "--config-dir DIR": "where your own experiment/ folder is (./conf)",
-        "--version": "print the version",
-    }
-    settings = {}
-    for key, field in DECLARED.items():
-        choices = f": {', '.join(field.metadata['choices'])}" if "choices" in field.metadata else ""
-        settings[key] = (
-            field.metadata["meaning"] + choices + (f" ({default})" if (default := setting_default(key)) else "")
-        )
-    parts += ["options:\n" + _entries(options, 28), "settings, as key=value:\n" + _entries(settings | CHANGES, 32)]
-    parts.append(
-        "exit status: 0 a result; 2 bad input or settings; 3 infeasible or unbounded; 4 stopped with no design"
-    )
-    return "\n\n".join(parts)

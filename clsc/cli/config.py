@@ -4,12 +4,13 @@ import itertools
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from hydra import compose, initialize_config_dir
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException
@@ -19,9 +20,10 @@ from yaml import YAMLError
 
 from clsc import bundled, limits
 from clsc.errors import BadInput, suggest
-from clsc.settings import DECLARED, Flat, Settings, check, flatten, kind_of, merge, resolve
+from clsc.settings import DECLARED, Flat, Settings, flatten, kind_of, merge, resolve
 
-_SELECTORS = ("case", "experiment")
+_CASE = ("case", "case.path")
+_SELECTORS = (*_CASE, "experiment")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ def request_of(overrides: list[str], multirun: bool, config_dir: Path | None) ->
         if given.get("uncertainty", asked.get("uncertainty")) != asked.get("uncertainty") and "uncertainty" in asked:
             asked = {key: values for key, values in asked.items() if not key.startswith("uncertainty.")}
     (command,) = asked.pop("command", ["solve"])
+    if given.keys() & _CASE:
+        asked = {key: values for key, values in asked.items() if key not in _CASE}
     asked |= given
     axes = {key: values for key, values in asked.items() if len(values) > 1}
     if axes and not multirun:
@@ -55,16 +59,43 @@ def request_of(overrides: list[str], multirun: bool, config_dir: Path | None) ->
         raise BadInput(
             f"Setting {key} has several values. Add -m to sweep them{listed}. Write numbers as 1300.5, with no comma."
         )
-    for key in axes.keys() - _SELECTORS - DECLARED.keys():
-        check(key, None)
-    if "cluster" in axes:
-        raise BadInput("Setting cluster says where a sweep runs, so it takes one value.")
     return Request(str(command), {key: values[0] for key, values in asked.items() if key not in axes}, axes, multirun)
+
+
+def job_overrides(axes: Mapping[str, list[Any]]) -> list[list[str]]:
+    """Each job's own overrides, from Hydra's sweeper."""
+    parser, sweeps = OverridesParser.create(), []
+    for key, values in axes.items():
+        sweep = parser.parse_override(f"value={','.join(map(_in_grammar, values))}")
+        sweeps.append(
+            replace(sweep, key_or_group=key)
+        )  # the grammar refuses a key such as set.facilities.Köln.capacity
+    return BasicSweeper.split_arguments(sweeps, max_batch_size=None)[0]
+
+
+def job_settings(overrides: list[str]) -> Flat:
+    return {key: value for key, (value,) in _parse_all(overrides).items()}
+
+
+def key_of(override: str) -> str:
+    (key,) = flatten({override.partition("=")[0]: None})
+    return key
+
+
+def _in_grammar(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_in_grammar, value))}]"
+    if isinstance(value, dict):
+        keys = [re.sub(r"([\\()\[\]{}:=, \t])", r"\\\1", str(key)) for key in value]
+        return (
+            "{" + ",".join(f"{key}:{_in_grammar(item)}" for key, item in zip(keys, value.values(), strict=True)) + "}"
+        )
+    return _quoted(value) if isinstance(value, str) else "null" if value is None else str(value)
 
 
 def settings_of(carried: list[Flat], asked: Mapping[str, Any]) -> Settings:
     """The command line wins, then what the case carries, then conf/."""
-    own = merge(*carried, {key: value for key, value in asked.items() if not key.startswith("case")})
+    own = merge(*carried, {key: value for key, value in asked.items() if key not in _CASE})
     groups = [f"uncertainty={own['uncertainty']}"] if "uncertainty" in own else []
     if own.get("solver.name") in _options(bundled.CONF / "solver"):
         groups.append(f"solver={own['solver.name']}")
@@ -74,8 +105,8 @@ def settings_of(carried: list[Flat], asked: Mapping[str, Any]) -> Settings:
 
 def case_of(asked: Mapping[str, Any]) -> str | Path:
     """The case that `case=NAME`, an experiment's `case.path`, or conf/ picks."""
-    if "case.path" in asked and "case" not in asked:
-        return Path(asked["case.path"])
+    if asked.get("case.path"):
+        return Path(str(asked["case.path"])).expanduser()
     name = str(asked.get("case") or _composed(())[0]["case"])
     if name not in bundled.case_names():
         hint = (
@@ -93,13 +124,9 @@ def as_yaml(content: Any) -> str:
     def escaped(value: Any) -> Any:
         if isinstance(value, dict):
             return {key: escaped(item) for key, item in value.items()}
-        return (
-            [escaped(item) for item in value]
-            if isinstance(value, list)
-            else _escape(value)
-            if isinstance(value, str)
-            else value
-        )
+        if isinstance(value, list):
+            return [escaped(item) for item in value]
+        return _escape(value) if isinstance(value, str) else value
 
     return OmegaConf.to_yaml(OmegaConf.create(escaped(content)))
 
@@ -170,8 +197,7 @@ def _quoted(text: str) -> str:
 def _parse_all(overrides: list[str]) -> dict[str, list[Any]]:
     parsed, faults = {}, []
     for override in overrides:
-        name, _, text = override.partition("=")
-        (key,) = flatten({name: None})
+        (name, _, text), key = override.partition("="), key_of(override)
         try:
             if key.startswith(("hydra.", "hydra/", "~")):
                 raise BadInput(
@@ -192,9 +218,8 @@ def _parse_all(overrides: list[str]) -> dict[str, list[Any]]:
 
 def _values(key: str, text: str) -> list[Any]:
     """One value, or those of a sweep, in Hydra's grammar. Nothing is interpolated."""
-    if (key in _SELECTORS or (key in DECLARED and kind_of(key) in (str, tuple))) and not re.search(
-        "[\"']|^choice\\(", text
-    ):
+    takes_names = key in _SELECTORS or (key in DECLARED and kind_of(key) in (str, tuple))
+    if takes_names and not re.search(r"""["']|^choice\(""", text):
         # Bare names stay as typed: the grammar would refuse Köln, and read 1E5 as a number.
         text = re.sub(
             r"[^,\[\]]*[^,\[\]\s][^,\[\]]*",

@@ -1,23 +1,25 @@
 """Run folders: made before the solve, never shared by two results, and holding all that is needed to run again."""
 
+import errno
 import itertools
 import logging
 import shlex
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from clsc.case.case import Case
+from clsc.case.schema import TABLES
 from clsc.cli.config import as_yaml, nested
-from clsc.errors import BadInput
+from clsc.errors import BadInput, ClscError
 from clsc.report import frames
 from clsc.settings import Flat
 from clsc.solution.describe import versions
 from clsc.spreadsheets import save_workbook, workbook_of, write_csv_files
-from clsc.store import Result, whole
+from clsc.store import SCRATCH, Result, whole
 
 LOG, MANIFEST = "clsc.log", "sweep.json"
 _RESULTS = ("solution.nc", "compare.nc", "value.nc", "frontier.nc", "replicate.nc", "sweep.nc", MANIFEST)
@@ -40,29 +42,62 @@ def writing(place: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise BadInput(
-            f"Could not write to {place} ({error.strerror}). Free some disk space, or name another folder with -o."
-        ) from None
+        remedy = "Free some disk space, or name" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Name"
+        raise BadInput(f"Could not write to {place} ({error.strerror}). {remedy} another folder with -o.") from None
 
 
-def claim(wanted: Path | None) -> Path:
-    if wanted is None:
-        dated = Path("outputs", time.strftime("%Y-%m-%d"), time.strftime("%H-%M-%S"))
-        with writing(dated.parent):
-            dated.parent.mkdir(parents=True, exist_ok=True)
-            while True:
-                with suppress(FileExistsError):  # another run took it in the same second
-                    (folder := unused(dated)).mkdir()
-                    return folder
-    with writing(wanted):
-        wanted.mkdir(parents=True, exist_ok=True)
-        # The records of a run that failed are ours to replace; the same names without a log are the user's files.
-        theirs = _RESULTS if (wanted / LOG).exists() else _RESULTS + _RECORDS
-        if taken := [name for name in theirs if (wanted / name).exists()]:
-            raise BadInput(
-                f"{wanted} already holds {taken[0]}, and nothing is overwritten. Name another folder with -o."
-            )
-    return wanted
+@contextmanager
+def run_folder(wanted: Path | None, words: list[str], check: Callable[[Path], None]) -> Iterator[Path]:
+    """A folder that is this run's alone, with the log going into it. `check` refuses one that holds other work."""
+    folder = wanted or _dated()
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        check(folder)
+        handler = _QuietFile(folder / LOG, encoding="utf-8", errors="backslashreplace")
+    try:
+        with writing(folder):
+            _lock(handler.stream, folder)
+            check(folder)  # again: another run may have ended in between
+            for scratch in folder.glob(SCRATCH):  # left by a kill
+                scratch.unlink(missing_ok=True)
+        with logging_by(handler):
+            log.info("%s", command_line(words))
+            try:
+                yield folder
+            except Exception as error:
+                log.info("No result: %s", error, exc_info=not isinstance(error, ClscError))
+                raise
+    finally:
+        with suppress(OSError):
+            handler.close()
+
+
+def _dated() -> Path:
+    dated = Path("outputs", time.strftime("%Y-%m-%d"), time.strftime("%H-%M-%S"))
+    with writing(dated.parent):
+        dated.parent.mkdir(parents=True, exist_ok=True)
+        while True:
+            with suppress(FileExistsError):  # another run took it in the same second
+                (folder := unused(dated)).mkdir()
+                return folder
+
+
+def check_free(folder: Path, more: Sequence[str] = ()) -> None:
+    # The records of a run that failed are ours to replace; the same names without a log are the user's files.
+    theirs = [*_RESULTS, *more, *(() if (folder / LOG).exists() else _RECORDS)]
+    if taken := [name for name in theirs if (folder / name).exists()]:
+        raise BadInput(f"{folder} already holds {taken[0]}, and nothing is overwritten. Name another folder with -o.")
+
+
+def _lock(file: Any, folder: Path) -> None:
+    """Held until the file is closed or the process dies. Windows, and some network disks, have no such lock."""
+    with suppress(ImportError, OSError):
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BadInput(f"Another run is using {folder}. Wait for it, or name another folder with -o.") from None
 
 
 class _QuietFile(logging.FileHandler):
@@ -71,22 +106,14 @@ class _QuietFile(logging.FileHandler):
 
 
 @contextmanager
-def logging_to(folder: Path, words: list[str]) -> Iterator[None]:
-    with writing(folder):
-        handler = _QuietFile(folder / LOG, encoding="utf-8", errors="backslashreplace")
+def logging_by(handler: logging.Handler) -> Iterator[None]:
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    log.info("%s", command_line(words))
     try:
         yield
-    except Exception as error:
-        log.info("No result: %s", error, exc_info=not hasattr(error, "exit_status"))
-        raise
     finally:
         log.removeHandler(handler)
-        with suppress(OSError):
-            handler.close()
 
 
 def command_line(words: list[str]) -> str:
@@ -106,12 +133,18 @@ def record_settings(folder: Path, command: str, case: Case, settings: Flat, over
 def record_inputs(folder: Path, cases: list[Case]) -> None:
     write_text(folder / "versions.yaml", as_yaml(versions()))
     for case in cases:
+        home, tables = folder / "inputs" / (case.name if len(cases) > 1 else ""), case.tables
         with writing(folder):
-            write_csv_files(case.tables, folder / "inputs" / (case.name if len(cases) > 1 else ""))
+            write_csv_files(tables, home)
+            for name in TABLES.keys() - tables.keys():  # of another case, whose run failed here
+                (home / f"{name}.csv").unlink(missing_ok=True)
 
 
-def write_companions(result: Result, folder: Path, report: bool) -> tuple[list[str], list[str]]:
-    """The files for people, once the result is safe. Returns those written, and a warning for each that failed."""
+def write_companions(result: Result, folder: Path, report: bool, renew: bool) -> tuple[list[str], list[str]]:
+    """The files for people, once the result is safe. Returns those written, and a warning for each that failed.
+
+    With `renew`, files of those names are this run's own, from an earlier start.
+    """
     steps: dict[str, Callable[[Path], None]] = {}
     if result.attrs["study"] in ("solve", "evaluate"):
         tables = cache(lambda: frames.solution_tables(result))
@@ -121,15 +154,14 @@ def write_companions(result: Result, folder: Path, report: bool) -> tuple[list[s
         steps["report.html"] = lambda path: write_report(result, path)
     written, warnings = [], []
     for name, step in steps.items():
-        path = unused(folder / name)
+        path = folder / name if renew else unused(folder / name)
         try:
             step(path)
             written.append(path.name + "/" * path.is_dir())
         except Exception as error:  # whatever goes wrong here, the result stands
             log.info("Could not write %s", path, exc_info=True)
-            warnings.append(
-                f"{path} could not be written ({getattr(error, 'strerror', None) or error}). The result itself is saved."
-            )
+            cause = getattr(error, "strerror", None) or error
+            warnings.append(f"{path} could not be written ({cause}). The result itself is saved.")
     return written, warnings
 
 

@@ -1,12 +1,15 @@
 """The entry point: runs a command, and turns a failure into a message and an exit status."""
 
+import gc
 import io
 import os
 import sys
+from functools import cache
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-from clsc.cli.arguments import COMMANDS, Arguments, check_operands, help_text, parse
+from clsc.cli.arguments import COMMANDS, Arguments, check_operands, parse
 from clsc.errors import BadInput, ClscError, NoDesign, suggest
 
 
@@ -18,20 +21,10 @@ def main(words: list[str] | None = None) -> int:
         _dispatch(parse(sys.argv[1:] if words is None else words))
         sys.stdout.flush()
     except ClscError as error:
-        several = isinstance(error, BadInput) and len(error.faults) > 1
-        text = (
-            f"{len(error.faults)} faults:\n" + "\n".join(f"- {fault}" for fault in error.faults) if several else error
-        )  # type: ignore[attr-defined]
-        print(
-            f"{'Error' if isinstance(error, BadInput) else error.status.replace('_', ' ').capitalize()}: {text}",
-            file=sys.stderr,
-        )
+        print(_message(error), file=sys.stderr)
         return error.exit_status
     except KeyboardInterrupt:
-        print(
-            "Interrupted. A sweep goes on where it stopped if it is started again with -o and its folder.",
-            file=sys.stderr,
-        )
+        print("Interrupted.", file=sys.stderr)
         return NoDesign.exit_status
     except MemoryError:
         print("Error: there is not enough memory. Reduce periods, uncertainty.points or the network.", file=sys.stderr)
@@ -41,8 +34,30 @@ def main(words: list[str] | None = None) -> int:
     return 0
 
 
+def _message(error: ClscError) -> str:
+    if not isinstance(error, BadInput):
+        return f"{'Stopped' if isinstance(error, NoDesign) else error.status.capitalize()}: {error}"
+    if len(error.faults) == 1:
+        return f"Error: {error}"
+    return f"Error: {len(error.faults)} faults:\n" + "\n".join(f"- {fault}" for fault in error.faults)
+
+
+@cache
+def _import_libraries() -> None:
+    """They live as long as the process, so the garbage collector is kept from going through them again and again."""
+    gc.disable()
+    try:
+        import_module("clsc.cli.runs")
+        import_module("dask.array")  # xarray imports it with its first array
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _dispatch(arguments: Arguments) -> None:
     if arguments.help or arguments.version:
+        from clsc.cli.help import help_text
+
         print(help_text(arguments.command) if arguments.help else f"clsc {version('clsc')}")
         return
     if arguments.command in ("new", "report"):
@@ -62,6 +77,7 @@ def _dispatch(arguments: Arguments) -> None:
         word.startswith("case=") for word in arguments.overrides
     ):
         raise BadInput("Both a CASE and case= are given. Keep one.")
+    _import_libraries()
     if command == "check":
         if arguments.multirun:
             raise BadInput("clsc check takes one value for each setting. Leave out -m.")

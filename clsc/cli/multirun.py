@@ -2,158 +2,74 @@
 
 import hashlib
 import json
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-from clsc import errors, store
 from clsc.case.case import Case
 from clsc.cli import folders
 from clsc.cli.arguments import Arguments
-from clsc.cli.config import Request
+from clsc.cli.config import Request, job_overrides, job_settings
+from clsc.cli.jobs import Jobs, Plan
 from clsc.cli.runs import Inputs, conclude, save
-from clsc.cluster import connect, spread
-from clsc.errors import BadInput
-from clsc.report import terminal
-from clsc.settings import Flat, Settings, carried, resolve
-from clsc.studies.sweep import Job, Record, as_typed, attempt, combinations, gather, record_of
-
-_FAILURES = {kind.status: kind for kind in (errors.BadInput, errors.Infeasible, errors.Unbounded, errors.NoDesign)}
-_Planned = tuple[Job, Case, Settings] | Record  # a record, if the job's settings are at fault
+from clsc.cluster import connect
+from clsc.errors import BadInput, NoDesign
+from clsc.settings import carried, resolve
+from clsc.studies.sweep import check_axes, gather
 
 
 def run_sweep(arguments: Arguments, command: str, request: Request) -> None:
-    inputs, varied = Inputs(command, arguments.operands), combinations(request.axes)
-    planned = [_plan(inputs, request.fixed | own) for own in varied]
-    ready = [plan for plan in planned if not isinstance(plan, Record)]
+    check_axes(request.axes, also=("case", "case.path"))
+    inputs = Inputs(command, arguments.operands)
+    plans = [_plan(inputs, request, own) for own in job_overrides(request.axes)]
+    ready = [plan.ready for plan in plans if plan.ready]
     if not ready:
-        raise BadInput(*dict.fromkeys(plan.message for plan in planned if isinstance(plan, Record)))
+        raise BadInput(*dict.fromkeys(fault for plan in plans for fault in plan.faults))
     _, case, settings = ready[0]
     if settings.cluster:
         connect(settings.cluster)
-    manifest = json.dumps({"study": command, "axes": request.axes, "jobs": _fingerprint(planned, inputs)})
-    folder = _claim(arguments.output, manifest)
-    with folders.logging_to(folder, arguments.words):
+    manifest = json.dumps({"study": command, "axes": request.axes, "jobs": _fingerprint(plans, inputs)})
+    with folders.run_folder(arguments.output, arguments.words, lambda at: _check(at, manifest, len(plans))) as folder:
         folders.write_text(folder / folders.MANIFEST, manifest)
         shared = {key: value for key, value in settings.flat().items() if key not in request.axes}
         folders.record_settings(folder, command, case, shared | request.axes, arguments.overrides)
-        folders.record_inputs(folder, list(dict.fromkeys(plan[1] for plan in ready)))
-        records = _Jobs(arguments, command, folder, planned, varied).run(settings.cluster)
-        if all(record.main is None for record in records):
-            told = "\n".join(dict.fromkeys(record.message for record in records[:3]))
-            raise _FAILURES.get(records[0].status, errors.ClscError)(f"No job has a result.\n{told}")
-        common = resolve(
-            {
-                key: value
-                for key, value in shared.items()
-                if not key.startswith("uncertainty.") or "uncertainty" in shared
-            }
-        )
-        result = gather(request.axes, records, command, case, common)
-        path = folder / "sweep.nc"
+        folders.record_inputs(folder, list(dict.fromkeys(tables for _, tables, _ in ready)))
+        try:
+            records = Jobs(arguments, command, folder, plans).run(settings.cluster)
+        except KeyboardInterrupt:
+            raise NoDesign(f"The sweep was interrupted. To go on, repeat the command with -o {folder}") from None
+        if "uncertainty" not in shared:
+            shared = {key: value for key, value in shared.items() if not key.startswith("uncertainty.")}
+        result, path = gather(request.axes, records, command, case, resolve(shared)), folder / "sweep.nc"
+        again = path.exists() and (folder / "report.html").exists()
         save(result, path, arguments)
-        conclude(result, path, settings.output.report and not (folder / "report.html").exists())
+        conclude(result, path, settings.output.report, renew=again)
 
 
-def _plan(inputs: Inputs, asked: Flat) -> _Planned:
+def _plan(inputs: Inputs, request: Request, overrides: list[str]) -> Plan:
     try:
-        return inputs.job(asked)
+        return Plan(overrides, inputs.job(request.fixed | job_settings(overrides)))
     except BadInput as error:
-        return Record(error.status, str(error))
+        return Plan(overrides, None, error.faults)
 
 
-def _fingerprint(planned: list[_Planned], inputs: Inputs) -> str:
+def _fingerprint(plans: list[Plan], inputs: Inputs) -> str:
     """Of everything that the jobs' results depend on."""
 
     @cache
     def tables(case: Case) -> str:
         return hashlib.sha256("".join(rows.to_csv(index=False) for rows in case._tables.values()).encode()).hexdigest()
 
-    jobs = [None if isinstance(plan, Record) else (tables(plan[1]), carried(plan[0].settings)) for plan in planned]
+    jobs = [plan.ready and (tables(plan.ready[1]), carried(plan.ready[0].settings)) for plan in plans]
     design = None if inputs.saved is None else [inputs.saved[name].values.tolist() for name in ("open", "expansion")]
     return hashlib.sha256(json.dumps([jobs, design], sort_keys=True).encode()).hexdigest()
 
 
-def _claim(wanted: Path | None, manifest: str) -> Path:
-    if wanted is None or not (wanted / folders.MANIFEST).is_file():
-        return folders.claim(wanted)
-    if (wanted / folders.MANIFEST).read_text(encoding="utf-8", errors="replace") != manifest:
+def _check(folder: Path, manifest: str, count: int) -> None:
+    """The folder holds no result, or this very sweep."""
+    if not (folder / folders.MANIFEST).is_file():
+        folders.check_free(folder, [str(job) for job in range(count)])
+    elif (folder / folders.MANIFEST).read_text(encoding="utf-8", errors="replace") != manifest:
         raise BadInput(
-            f"{wanted} holds a sweep with other settings or data, and nothing is overwritten. Repeat its command "
+            f"{folder} holds a sweep with other settings or data, and nothing is overwritten. Repeat its command "
             "exactly to go on with it, or name another folder with -o."
         )
-    return wanted
-
-
-def _attempt(jobs: dict[int, Job], at: int) -> store.Result | Record:
-    return attempt(jobs[at])
-
-
-class _Jobs:
-    def __init__(
-        self, arguments: Arguments, command: str, folder: Path, planned: list[_Planned], varied: list[Flat]
-    ) -> None:
-        self.arguments, self.command, self.folder, self.planned, self.varied = (
-            arguments,
-            command,
-            folder,
-            planned,
-            varied,
-        )
-        self.name = folders.result_name(command)
-
-    def run(self, cluster: str | None) -> list[Record]:
-        records = {at: record for at in range(len(self.planned)) if (record := self._finished(at))}
-        screen = terminal.console(stderr=True)
-        if records:
-            screen.print(f"{len(records)} of {len(self.planned)} jobs are done already.")
-        jobs = {}
-        for at, plan in enumerate(self.planned):
-            if at not in records and isinstance(plan, Record):
-                records[at] = self._keep(at, plan)
-            elif at not in records and not isinstance(plan, Record):
-                jobs[at] = replace(plan[0], settings=plan[0].settings | {"cluster": None})
-        left = list(jobs)
-        bar = Progress(
-            "Jobs", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), console=screen, refresh_per_second=2
-        )
-        # One job is written while the next is solved.
-        with bar, ThreadPoolExecutor(1) as writer:
-            task, writes = bar.add_task("", total=len(self.planned), completed=len(records)), {}
-            for position, outcome in spread(_attempt, jobs, left, cluster):
-                if writes:
-                    next(reversed(writes.values())).result()
-                writes[left[position]] = writer.submit(self._keep, left[position], outcome)
-                bar.advance(task)
-        records |= {at: write.result() for at, write in writes.items()}
-        return [records[at] for at in range(len(self.planned))]
-
-    def _finished(self, at: int) -> Record | None:
-        folder = self.folder / str(at)
-        with suppress(BadInput, OSError, ValueError, TypeError):  # a file that is missing or damaged is made again
-            if (folder / self.name).exists():
-                return record_of(store.read(folder / self.name))
-            return Record(**json.loads((folder / "failure.json").read_text(encoding="utf-8")))
-        return None
-
-    def _keep(self, at: int, outcome: store.Result | Record) -> Record:
-        folder, plan, record = self.folder / str(at), self.planned[at], record_of(outcome)
-        own = [f"{key}={as_typed(value)}" for key, value in self.varied[at].items()]
-        with folders.writing(folder):
-            folder.mkdir(exist_ok=True)
-        if not isinstance(plan, Record):
-            resolved = plan[2].flat() | ({} if isinstance(outcome, Record) else store.stored_settings(outcome))
-            fixed = [word for word in self.arguments.overrides if word.lstrip("+").split("=")[0] not in self.varied[at]]
-            folders.record_settings(folder, self.command, plan[1], resolved, fixed + own)
-        if isinstance(outcome, Record):
-            folders.write_text(
-                folder / "failure.json", json.dumps({"status": record.status, "message": record.message})
-            )
-        else:
-            save(outcome, folder / self.name, self.arguments)
-        folders.log.info("Job %d (%s): %s. %s", at, " ".join(own), record.status, record.message)
-        return record

@@ -1,7 +1,7 @@
 """From a request to a job, and one study run into its folder."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from clsc.cli import folders
 from clsc.cli.arguments import Arguments
 from clsc.cli.config import case_of, settings_of
 from clsc.cluster import connect
+from clsc.errors import BadInput
 from clsc.report import terminal
 from clsc.report.answers import percent
 from clsc.settings import Settings, check
@@ -64,19 +65,18 @@ def run_one(arguments: Arguments, command: str, asked: Mapping[str, Any]) -> Non
     job, case, settings = Inputs(command, arguments.operands).job(asked)
     if settings.cluster:
         connect(settings.cluster)
-    folder = folders.claim(arguments.output)
-    with folders.logging_to(folder, arguments.words):
+    with folders.run_folder(arguments.output, arguments.words, folders.check_free) as folder:
         folders.record_settings(folder, command, case, settings.flat(), arguments.overrides)
         folders.record_inputs(folder, [case])
         with _progress():
             result = job.run()
         path = folders.unused(folder / folders.result_name(command))
         save(result, path, arguments)
-        conclude(result, path, settings.output.report)
         if settings.periods is None:
-            folders.record_settings(
-                folder, command, case, settings.flat() | stored_settings(result), arguments.overrides
-            )
+            resolved = settings.flat() | {"periods": stored_settings(result)["periods"]}
+            with suppress(BadInput):  # the result is safe, and holds this too
+                folders.record_settings(folder, command, case, resolved, arguments.overrides)
+        conclude(result, path, settings.output.report)
 
 
 def save(result: Result, path: Path, arguments: Arguments) -> None:
@@ -84,8 +84,8 @@ def save(result: Result, path: Path, arguments: Arguments) -> None:
     result.to_netcdf(path)
 
 
-def conclude(result: Result, path: Path, report: bool) -> None:
-    written, failures = folders.write_companions(result, path.parent, report)
+def conclude(result: Result, path: Path, report: bool, renew: bool = False) -> None:
+    written, failures = folders.write_companions(result, path.parent, report, renew)
     screen = terminal.console()
     terminal.show(result, screen)
     warn([*result.attrs["warnings"].splitlines(), *failures])
@@ -102,13 +102,13 @@ def warn(warnings: list[str] | tuple[str, ...]) -> None:
 @contextmanager
 def _progress() -> Iterator[None]:
     """The best design so far, the bound, the gap and the time, as they move."""
-    screen, shown = terminal.console(stderr=True), 0.0
+    screen = terminal.console(stderr=True)
+    shown, pause = -np.inf, 0.25 if screen.is_terminal else _LINE_EVERY
+    live = Live(console=screen, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False)
 
     def show(search: Search) -> None:
         nonlocal shown
-        if search.elapsed < _QUIET_SECONDS or 0 <= search.elapsed - shown < (
-            0.25 if screen.is_terminal else _LINE_EVERY
-        ):
+        if search.elapsed < _QUIET_SECONDS or 0 <= search.elapsed - shown < pause:
             return
         shown = search.elapsed
         best = "no design yet" if search.design is None else f"best design {search.objective:,.0f}"
@@ -121,11 +121,7 @@ def _progress() -> Iterator[None]:
 
     token = WATCHER.set(show)
     try:
-        with (
-            Live(console=screen, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False)
-            if screen.is_terminal
-            else nullcontext() as live
-        ):
+        with live if screen.is_terminal else nullcontext():
             yield
     finally:
         WATCHER.reset(token)

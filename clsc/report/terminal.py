@@ -1,6 +1,6 @@
 """A result's short summary, for the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,11 @@ from clsc.report import frames
 from clsc.report.answers import answer, circular, money, percent
 
 _MOST_ROWS = 40
-_SWEPT_TOO = ("break_even", "net_present_value", "shortfall_probability", "evpi", "vss", "cvar")
+_SWEPT_TOO: dict[str, Callable[[float], str]] = {
+    "break_even": "{:.0f}".format,
+    "shortfall_probability": percent,
+    **dict.fromkeys(("net_present_value", "evpi", "vss", "cvar"), "{:,.0f}".format),
+}
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -73,14 +77,10 @@ def _solution(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
     )
     notes = circular(result)
     for row in frames.bottlenecks(result).head(4).itertuples():
-        worth = (
-            ""
-            if np.isnan(row.capacity_value)
-            else f"; one more unit of capacity is worth {money(result, row.capacity_value, 2)}"
-        )
-        notes.append(
-            f"{row.facility} runs full with a chance of {percent(row.binding_probability)} in period {row.period}{worth}."
-        )
+        note = f"{row.facility} runs full with a chance of {percent(row.binding_probability)} in period {row.period}"
+        if not np.isnan(row.capacity_value):
+            note += f"; one more unit of capacity is worth {money(result, row.capacity_value, 2)}"
+        notes.append(f"{note}.")
     last = result.return_value.values[..., -1]
     if np.isfinite(last).any():
         notes.append(
@@ -121,18 +121,9 @@ def _sweep(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
     jobs = frames.sweep_jobs(result)
     shown = {"job": jobs.job} | {dim: jobs[dim].map(str) for dim in frames.swept_dimensions(result)}
     shown |= {"status": jobs.status, "expected profit": jobs.expected_profit}
-    for name in _SWEPT_TOO:
+    for name, style in _SWEPT_TOO.items():
         if name in result and result[name].dims == result["status"].dims:
-            style = (
-                percent
-                if name.endswith("probability")
-                else "{:.0f}".format
-                if name == "break_even"
-                else "{:,.0f}".format
-            )
-            shown[name.replace("_", " ")] = [
-                "" if np.isnan(value) else style(value) for value in result[name].values.ravel()
-            ]
+            shown[name.replace("_", " ")] = ["" if np.isnan(v) else style(v) for v in result[name].values.ravel()]
     shown["design"] = jobs.design.map(lambda number: str(number or ""))
     yield pd.DataFrame(shown | {"design changes": jobs.change.map(lambda change: change and f"* {change}")})
     designs = jobs[jobs.design > 0].drop_duplicates("design")

@@ -72,7 +72,8 @@ def _forward_only(problem: Problem) -> Problem:
 
 def _too_short(problem: Problem, lead: float, gain: float, invests: bool) -> Iterator[str]:
     """`gain` is how much more the closed loop earns in the last period, before any investment."""
-    returning = len(np.unique(problem.states.period[problem.states.returns.any(axis=1)[problem.states.situation]]))
+    states = problem.states
+    returning = len(np.unique(states.period[states.returns.sum(axis=1)[states.situation] > 0]))
     rate, count = problem.settings.economics.discount_rate, len(problem.periods)
     if gain > 0 and lead < 0:
         owed = -lead / (gain * problem.discount[-1])  # in the last period's gains

@@ -1,5 +1,7 @@
 """The best design and its flows."""
 
+import math
+
 import linopy
 
 from clsc.case.case import Source
@@ -27,14 +29,17 @@ def solve(case: Source | linopy.Model = "jordan_ac", settings: Overrides = None)
     else:
         problem, extension = pose(*case_and_settings(case, settings)), None
     ledger = best_design(problem, extension, keep_interrupted=True)
-    extra, warnings = {}, []
+    extra, warnings, interrupted = {}, [], ledger.outcome.interrupted
     if extension:
         warnings.append(
             "The model was changed in Python. The change is not saved, so a new solve of this file lacks it."
         )
-    elif problem.adaptive and not ledger.outcome.interrupted:
-        extra = _value_of_waiting(problem, ledger)
-    attrs = {"interrupted": 1} if ledger.outcome.interrupted else {}
+    elif problem.adaptive and not interrupted:
+        try:
+            extra = {"value_of_waiting": _value_of_waiting(problem, ledger)}
+        except KeyboardInterrupt:
+            interrupted = True
+    attrs = {"interrupted": 1} if interrupted else {}
     return solution_of(ledger, "solve", extra, tuple(warnings), **attrs)
 
 
@@ -46,6 +51,10 @@ def best_design(problem: Problem, extension: Extension | None = None, *, keep_in
         raise Infeasible(why_infeasible(problem, extended=extension is not None)) from None
     except Unbounded:
         raise Unbounded(why_unbounded(problem)) from None
+    except NoDesign as error:
+        if error._interrupted and not keep_interrupted:
+            raise KeyboardInterrupt from None
+        raise
     if outcome.interrupted and not keep_interrupted:
         raise KeyboardInterrupt
     return Ledger(problem, outcome)
@@ -55,16 +64,20 @@ def upfront(problem: Problem) -> Problem:
     return problem.under({"design.timing": "upfront"}).with_outcomes(problem.blocks) if problem.adaptive else problem
 
 
-def _value_of_waiting(problem: Problem, ledger: Ledger) -> dict[str, float]:
+def _value_of_waiting(problem: Problem, ledger: Ledger) -> float:
     """inf if only waiting copes; NaN if the time limit leaves no room to find out."""
     left = problem.settings.solver.time_limit - sum(ledger.outcome.seconds.values())
     try:
         decided_now = optimise(upfront(problem).under({"solver.time_limit": max(left, 0)}))
     except Infeasible:
-        return {"value_of_waiting": float("inf")}
-    except NoDesign:
-        return {"value_of_waiting": float("nan")}
-    return {"value_of_waiting": ledger.outcome.objective - decided_now.objective}
+        return math.inf
+    except NoDesign as error:
+        if error._interrupted:
+            raise KeyboardInterrupt from None
+        return math.nan
+    if decided_now.interrupted:
+        raise KeyboardInterrupt
+    return ledger.outcome.objective - decided_now.objective if decided_now.status == "optimal" else math.nan
 
 
 def _extended(model: linopy.Model, settings: Overrides) -> tuple[Problem, Extension]:

@@ -1,11 +1,11 @@
 """A study at every combination of some settings, gathered into one dataset."""
 
 import itertools
+import logging
 import math
-import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,9 @@ import xarray as xr
 from clsc import limits
 from clsc.case.case import Case, Source
 from clsc.cluster import spread
-from clsc.errors import BadInput, ClscError, suggest
+from clsc.errors import BadInput, ClscError, Infeasible, NoDesign, Unbounded, suggest
 from clsc.model.problem import Overrides, case_and_settings
-from clsc.settings import Flat, Settings, flatten
+from clsc.settings import DECLARED, Flat, Settings, check, flatten
 from clsc.solution.describe import stamped
 from clsc.store import Result
 from clsc.studies.compare import compare
@@ -31,6 +31,8 @@ STUDIES: dict[str, Callable[..., Result]] = {
 }
 _ARRAYS = ("open", "expansion", "expected_cash_flow", "cumulative_profit", "chosen_share")
 _SMALL = {"chain", "point", "side"}  # a variable over these dimensions alone is kept too
+_FAILURES = {kind.status: kind for kind in (BadInput, Infeasible, Unbounded, NoDesign)}
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,14 @@ def attempt(job: Job) -> Result | Record:
     try:
         result = job.run()
     except ClscError as error:
+        if isinstance(error, NoDesign) and error._interrupted:
+            raise KeyboardInterrupt from None
         return Record(error.status, str(error))
+    except MemoryError:
+        return Record(NoDesign.status, "There is not enough memory. Reduce periods, uncertainty.points or the network.")
+    except Exception as error:
+        log.info("The job failed unexpectedly", exc_info=True)
+        return Record(NoDesign.status, f"An error in clsc ended the job: {error!r}")
     if result.attrs.get("interrupted"):
         raise KeyboardInterrupt
     return result
@@ -75,14 +84,17 @@ def record_of(result: xr.Dataset | Record) -> Record:
     return Record(result.attrs["status"], "", xr.Dataset(kept, labels, {"warnings": result.attrs["warnings"]}))
 
 
-def combinations(axes: Mapping[str, Sequence[Any]]) -> list[Flat]:
-    """The last setting varies fastest."""
+def check_axes(axes: Mapping[str, Sequence[Any]], also: Sequence[str] = ()) -> None:
+    """`also` names keys that can be swept though they are not settings. A bad value fails only its own jobs."""
     if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_JOBS:
         raise BadInput(f"The sweep has {count:,} jobs, and the most is {limits.SWEEP_JOBS:,}. Give fewer values.")
     for key, values in axes.items():
+        if key not in DECLARED and key not in also:
+            check(key, None)
+        if key == "cluster":
+            raise BadInput("Setting cluster says where a sweep runs, so it takes one value.")
         if len(set(_labels(values).tolist())) < max(1, len(values)):
             raise BadInput(f"Setting {key}: a sweep needs each value once, and at least one.")
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
 def as_typed(value: Any) -> str:
@@ -95,7 +107,7 @@ def as_typed(value: Any) -> str:
 
 
 def _labels(values: Sequence[Any]) -> np.ndarray:
-    if all(isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 2**63 for value in values):
+    if all(type(value) is float or (type(value) is int and abs(value) < 2**63) for value in values):
         return np.array(values)
     return np.array([as_typed(value) for value in values], object)
 
@@ -103,53 +115,67 @@ def _labels(values: Sequence[Any]) -> np.ndarray:
 def gather(
     axes: Mapping[str, Sequence[Any]], records: list[Record], study: str, case: Case, settings: Settings
 ) -> Result:
-    """Where jobs differ in their facilities or periods, the dataset has them all, with NaN for a job that lacks one."""
+    """The records are in order, with the last setting varying fastest. Raises the first failure if all are."""
     dims, shape = [key.replace("/", "_") for key in axes], [len(values) for values in axes.values()]
     mains = {at: record.main for at, record in enumerate(records) if record.main is not None}
-    indexes: dict[Any, pd.Index] = {}
-    for main in mains.values():
-        for dim, index in main.indexes.items():
-            indexes[dim] = indexes[dim].union(index, sort=dim == "period") if dim in indexes else index
-    variables: dict[Any, Any] = {}
-    for at, main in mains.items():
-        where = {dim: indexes[dim].get_indexer(index) for dim, index in main.indexes.items()}
-        for name in main.data_vars:
-            own = main.variables[name]
-            if name not in variables:
-                variables[name] = ((*dims, *own.dims), np.full(shape + [len(indexes[dim]) for dim in own.dims], np.nan))
-            variables[name][1][
-                (*np.unravel_index(at, shape or 1)[: len(shape)], *np.ix_(*(where[dim] for dim in own.dims)))
-            ] = own.values
+    if not mains:
+        told = "\n".join(list(dict.fromkeys(record.message for record in records))[:3])
+        raise _FAILURES[records[0].status](f"No job has a result.\n{told}")
+    indexes, stacked = _stack(mains, len(records))
+    variables: dict[Any, Any] = {
+        name: ((*dims, *own), values.reshape(*shape, *values.shape[1:]) if shape else values[0])
+        for name, (own, values) in stacked.items()
+    }
     variables.setdefault("expected_profit", (dims, np.full(shape, np.nan)))
     for name in ("status", "message"):
         variables[name] = (dims, np.array([getattr(record, name) for record in records], object).reshape(shape))
     variables["job"] = (dims, np.arange(len(records)).reshape(shape))
     coords: dict[Any, Any] = {dim: index.to_numpy() for dim, index in indexes.items()}
     coords |= {dim: _labels(values) for dim, values in zip(dims, axes.values(), strict=True)}
-    for name in ("role", "candidate") if mains else ():
-        known = {
-            f: v
-            for main in mains.values()
-            for f, v in zip(main.facility.values, main[name].values.tolist(), strict=True)
-        }
+    for name in ("role", "candidate"):
+        known: dict[str, Any] = {}
+        for main in mains.values():
+            known |= zip(main.facility.values, main[name].values.tolist(), strict=True)
         coords[name] = ("facility", np.array([known[facility] for facility in coords["facility"]]))
     warnings = [line for main in mains.values() for line in main.attrs["warnings"].splitlines()]
     return stamped(xr.Dataset(variables, coords), "sweep", case, settings, None, warnings, swept_study=study)
 
 
+def _stack(mains: Mapping[int, xr.Dataset], count: int) -> tuple[dict[Any, pd.Index], dict[Any, Any]]:
+    """Each variable by job. Where jobs differ in facilities or periods it has them all, with NaN for a job without."""
+    indexes: dict[Any, pd.Index] = {}
+    for main in mains.values():
+        for dim, index in main.indexes.items():
+            indexes[dim] = indexes[dim].union(index, sort=dim == "period") if dim in indexes else index
+    stacked = {}
+    for at, main in mains.items():
+        where = {dim: indexes[dim].get_indexer(index) for dim, index in main.indexes.items()}
+        for name, own in main.data_vars.variables.items():
+            if name not in stacked:
+                stacked[name] = own.dims, np.full([count, *(len(indexes[dim]) for dim in own.dims)], np.nan)
+            stacked[name][1][(at, *np.ix_(*(where[dim] for dim in own.dims)))] = own.values
+    return indexes, stacked
+
+
 def sweep(
     case: Source = "jordan_ac", settings: Overrides = None, *, over: Mapping[str, Sequence[Any]], study: str = "solve"
 ) -> Result:
-    """The content of sweep.nc: `study` at every combination of the values in `over`. For evaluate, `case` is a solution."""
+    """The content of sweep.nc: `study` at each combination of the values in `over`. evaluate takes a solution."""
     if study not in STUDIES:
         raise BadInput(f"There is no study '{study}'. {suggest(study, STUDIES)}")
+    if not isinstance(over, Mapping):
+        raise BadInput("`over` must be a mapping such as {'levels.demand': [0.9, 1.1]}.")
     axes = flatten(over)
     if wrong := [key for key, values in axes.items() if not isinstance(values, list)]:
         raise BadInput(f"`over` needs a list of values for {wrong[0]}.")
-    source = saved_design(case) if study == "evaluate" else case  # type: ignore[arg-type]
-    tables, chosen = case_and_settings(source, settings)
+    check_axes(axes)
+    saved = saved_design(cast(Any, case)) if study == "evaluate" else None
+    tables, chosen = case_and_settings(case if saved is None else saved, settings)
     fixed = flatten(settings or {}) | {"cluster": None}
-    jobs = [Job(study, source if study == "evaluate" else tables, fixed | own) for own in combinations(axes)]  # type: ignore[arg-type]
+    jobs = [
+        Job(study, tables if saved is None else saved, fixed | dict(zip(axes, values, strict=True)))
+        for values in itertools.product(*axes.values())
+    ]
     records = dict(spread(_recorded, jobs, range(len(jobs)), chosen.cluster))
     return gather(axes, [records[at] for at in range(len(jobs))], study, tables, chosen)
 
