@@ -30,6 +30,7 @@ __all__ = [
     "savings",
     "shortfall_causes",
     "site_map",
+    "stock",
     "sweep",
     "timeline",
     "utilisation",
@@ -52,7 +53,10 @@ def _view(result: xr.Dataset, period: int | None, scenario: str | int) -> View:
 def _figure(chart: style.Chart) -> "Figure":
     from plotly.graph_objects import Figure
 
-    title = {"text": style.safe(chart.title + f" ({chart.scope})" * bool(chart.scope)), "font": {"size": 16}}
+    title: style.Spec = {
+        "text": style.safe(chart.title + f" ({chart.scope})" * bool(chart.scope)),
+        "font": {"size": 16},
+    }
     title |= {"x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 12}}
     # The page has headings of its own. Here the title takes the top, so the legend goes to the foot.
     legend = chart.layout["legend"] | {"yref": "container", "y": 0}
@@ -108,6 +112,11 @@ def profit_distribution(result: xr.Dataset, scenario: str | int = "expected") ->
 def utilisation(result: xr.Dataset, period: int | None = None, scenario: str | int = "expected") -> "Figure":
     """The share of capacity in use, and its peak over all scenarios, at the fullest facilities."""
     return _figure(design.utilisation(_view(result, period, scenario)))
+
+
+def stock(result: xr.Dataset, period: int | None = None, scenario: str | int = "expected") -> "Figure":
+    """What each facility holds at the end of each period, with `period` highlighted."""
+    return _figure(design.stock(_view(result, period, scenario)))
 
 
 def emissions(result: xr.Dataset, period: int | None = None, scenario: str | int = "expected") -> "Figure":

@@ -51,10 +51,8 @@ def _sentences(result: xr.Dataset, settings: dict[str, Any]) -> Iterator[tuple[s
         _OUTCOMES[settings["uncertainty"]] + f": {count} scenarios." * (count != "1") + "." * (count == "1"),
     )
     if "scenario_sample" in result.attrs:
-        yield (
-            "",
-            f"The best, median and worst scenario are those of a sample of {result.sizes['scenario']:,}. Expected values are exact.",
-        )
+        sample = f"a sample of {result.sizes['scenario']:,}"
+        yield "", f"The best, median and worst scenario are those of {sample}. Expected values are exact."
     adaptive = settings["design.timing"] == "adaptive"
     when = (
         "at the start of its period, knowing the earlier periods only"
@@ -101,13 +99,25 @@ def settings_table(result: xr.Dataset) -> Table:
         for key, value in (values | _swept_values(result)).items()
     ]
     columns = {"key": "Setting", "value": "Value", "meaning": "Meaning"}
-    return table("settings", "Every setting", pd.DataFrame(rows, columns=list(columns)), columns, folded=True)
+    return table(
+        "settings", "Every setting", pd.DataFrame(rows, columns=list(columns)), columns, folded=True, reference=True
+    )
 
 
 def command(result: xr.Dataset) -> str:
-    """A result made in Python has no command line, but its file carries the case and the settings."""
-    if "command" in result.attrs:
-        return str(result.attrs["command"])
+    """As it was typed, less its run folder, which is now taken. A result made in Python has no command line."""
+    if "command" not in result.attrs:
+        return command_from_file(result)
+    words, kept = iter(shlex.split(result.attrs["command"])), []
+    for word in words:
+        if word in ("-o", "--output"):
+            next(words, None)
+        elif not word.startswith(("-o", "--output=")):
+            kept.append(word)
+    return shlex.join(kept)
+
+
+def command_from_file(result: xr.Dataset) -> str:
     study = result.attrs["study"]
     if study != "sweep":
         return f"clsc {study} {'solution' if study in ('solve', 'evaluate') else study}.nc"

@@ -47,6 +47,7 @@ def render(result: xr.Dataset) -> str:
         assumptions=list(assumptions.assumptions(result)),
         settings=assumptions.settings_table(result),
         command=assumptions.command(result),
+        from_file=assumptions.command_from_file(result),
         software=assumptions.software(result),
         font=Markup(FONT),
         styles=Markup((own / "page.css").read_text("utf-8")),
@@ -66,7 +67,7 @@ def _text(value: object) -> Markup:
 
 
 def _packed(figures: Iterable[Figure]) -> str:
-    """Every view of every figure. Views repeat most of each other, so each value is kept once and named by its number."""
+    """Every view of every figure. Views have much in common, so each value is kept once and named by its number."""
     pool: dict[str, int] = {}
     seen: dict[int, int] = {}  # by identity, which spares writing out a map's outlines for every view
 

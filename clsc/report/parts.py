@@ -40,6 +40,7 @@ class Table:
     note: str = ""
     folded: bool = False
     total: bool = False  # its last row sums the others
+    reference: bool = False  # printed only if the reader has unfolded it
 
 
 Part = Figure | Table | str
@@ -64,8 +65,14 @@ class Content:
     scenarios: dict[str, str] = field(default_factory=dict)
 
 
-def fixed(name: str, chart: Chart, note: str = "", *, wide: bool = False) -> Figure:
-    return Figure(name, {"": chart}, note, wide)
+def figure(name: str, views: Mapping[str, Chart], note: str = "", *, wide: bool = False) -> Part:
+    """A sentence instead, where no view has anything to draw."""
+    made = Figure(name, views, note, wide)
+    return made.first.absent if all(chart.absent for chart in views.values()) else made
+
+
+def fixed(name: str, chart: Chart, note: str = "", *, wide: bool = False) -> Part:
+    return figure(name, {"": chart}, note, wide=wide)
 
 
 def number(value: float, digits: int = 0) -> str:
@@ -90,6 +97,7 @@ def table(
     *,
     folded: bool | None = None,
     total: bool = False,
+    reference: bool = False,
 ) -> Table:
     """`columns` gives each a heading, and a format if it holds numbers. Those that the frame lacks are left out."""
     shown = {key: (how, str) if isinstance(how, str) else how for key, how in columns.items() if key in frame}
@@ -97,4 +105,4 @@ def table(
     rows = [list(row) for row in zip(*cells, strict=True)]
     headings, numeric = [heading for heading, _ in shown.values()], [write is not str for _, write in shown.values()]
     folded = len(rows) > _UNFOLDED_ROWS if folded is None else folded
-    return Table(name, title, headings, rows, numeric, note, folded, total)
+    return Table(name, title, headings, rows, numeric, note, folded, total, reference)

@@ -10,12 +10,13 @@ from clsc.report import frames
 from clsc.report.answers import money, percent
 from clsc.report.figures import circular, design, echelons, lanes, maps
 from clsc.report.figures import money as cash
-from clsc.report.figures.style import Chart, currency, words
+from clsc.report.figures.style import Chart, currency, weight, words
 from clsc.report.figures.view import SCENARIOS, View
-from clsc.report.parts import Columns, Content, Figure, Part, Section, Table, Tile, cents, fixed, number, table, whole
+from clsc.report.parts import Columns, Content, Part, Section, Table, Tile, cents, figure, fixed, number, table, whole
 from clsc.store import stored_settings
 
 Views = Mapping[str, View]
+_MOST_COLUMNS = 12  # periods in one table of accounts, so that it fits on paper
 _MOST_PERIODS = 40  # to choose from; each adds four views to the file
 
 
@@ -36,8 +37,8 @@ def content(result: xr.Dataset) -> Content:
     )
 
 
-def _following(name: str, draw: Callable[[View], Chart], views: Views, note: str = "", *, wide: bool = False) -> Figure:
-    return Figure(name, {key: draw(view) for key, view in views.items()}, note, wide)
+def _following(name: str, draw: Callable[[View], Chart], views: Views, note: str = "", *, wide: bool = False) -> Part:
+    return figure(name, {key: draw(view) for key, view in views.items()}, note, wide=wide)
 
 
 def _tiles(result: xr.Dataset) -> Iterator[Tile]:
@@ -46,16 +47,17 @@ def _tiles(result: xr.Dataset) -> Iterator[Tile]:
         f"{'up to ' * adaptive}{count} new {'facility' if count == 1 else 'facilities'}" if count else "no new facility"
     )
     invested = -result.expected_cash_flow.sel(account=["opening", "expansion"]).values.sum()
-    yield Tile("Expected investment" if adaptive else "Investment", money(result, invested), opens)
     rate, periods = stored_settings(result)["economics.discount_rate"], result.sizes["period"]
+    opens += "; not discounted" * bool(rate and invested)
+    yield Tile("Expected investment" if adaptive else "Investment", money(result, invested), opens)
     span = f"over {periods} period{'s' * (periods > 1)}" + f", discounted at {percent(rate)}" * bool(rate)
     yield Tile("Expected profit", money(result, result.expected_profit), span)
     if result.sizes["scenario"] > 1:
         # The quantiles cover more scenarios than the file lists.
         profit = result.get("profit_quantile", result.profit).values
         sampled = "scenario_sample" in result.attrs and "profit_quantile" not in result
-        label = f"Worst of {len(profit):,} sampled scenarios" if sampled else "Worst scenario"
-        yield Tile(label, money(result, profit.min()), f"the best earns {money(result, profit.max())}")
+        note = f"of {len(profit):,} sampled; " * sampled + f"the best earns {money(result, profit.max())}"
+        yield Tile("Worst scenario", money(result, profit.min()), note)
     if "shortfall_probability" in result:
         yield Tile("Chance of a shortfall", percent(result.shortfall_probability), "in any period")
     elif result.attrs["status"] == "optimal":
@@ -71,7 +73,7 @@ def _stress(result: xr.Dataset) -> Iterator[Section]:
         return
     parts: list[Part] = []
     if result.sizes["scenario"] > 1:
-        note = "Pick a profit along the bottom: the curve gives the chance of earning no more. The steeper it is, the surer the profit."
+        note = "At each profit, the chance of earning no more. The steeper the curve, the surer the profit."
         parts.append(fixed("profit_risk", cash.profit_risk(result), note))
     note = "A shortfall is demand that goes unmet, or a required return that is not collected."
     parts.append(fixed("shortfall_causes", design.shortfall_causes(result), note))
@@ -81,22 +83,27 @@ def _stress(result: xr.Dataset) -> Iterator[Section]:
 def _design(result: xr.Dataset) -> Section:
     chosen, unit = frames.design(result), currency(result)
     adaptive, closed = "open_probability" in result, chosen.decision == "keep closed"
+    waits = adaptive and bool((frames.open_chance(result).round(9) % 1).any())
     parts: list[Part] = list(_policy(result)) if adaptive else []
-    note = "A paler bar is a decision that waits, with the chance of being open by then." * adaptive
+    note = "A paler bar is a decision that waits, with the chance of being open by then." * waits
     parts.append(fixed("timeline", design.timeline(result), note))
     columns: Columns = {
         "facility": "Facility",
         "role": "Role",
         "opens_in": ("Earliest opening" if adaptive else "Opens in", whole),
-        "chance_of_opening": ("Chance", percent),
+        "chance_of_opening": ("Chance of opening", lambda share: "" if np.isnan(share) else percent(share)),
         "opening_cost": (f"Opening cost ({unit})", number),
         "capacity": ("Final capacity", number),
         "added_capacity": ("Of which added", number),
     }
     chosen = chosen.assign(role=chosen.role.map(words))
+    if adaptive:
+        chosen["chance_of_opening"] = chosen.chance_of_opening.where(chosen.decision != "exists")
     if not closed.all():
         note = "Capacity is in units a period; in kg for material recycling and disposal."
-        parts.append(table("design", "What is built", chosen[~closed], columns, note))
+        parts.append(
+            table("design", "What is built", chosen[~closed].sort_values("opens_in", kind="stable"), columns, note)
+        )
     if closed.any():
         columns = {key: columns[key] for key in ("facility", "role", "opening_cost")}
         parts.append(table("closed", "Candidates that stay closed", chosen[closed], columns, folded=True))
@@ -106,8 +113,9 @@ def _design(result: xr.Dataset) -> Section:
 def _policy(result: xr.Dataset) -> Iterator[Table]:
     rules = frames.policy(result)
     rules = rules.assign(action=rules.action.map(words), signal=rules.signal.map(lambda text: text and f"If {text}"))
-    step: Columns = {"period": ("Period", whole), "action": "Step", "facility": "Facility"}
+    step: Columns = {"period": "Period", "action": "Step", "facility": "Facility"}
     if len(sure := rules[rules.signal == ""]):
+        sure = sure.groupby(["period", "action"], sort=False).facility.agg(", ".join).reset_index()
         yield table("commitments", "Commit now", sure, step, "These steps are taken whatever happens.", folded=False)
     if len(later := rules[rules.signal != ""]):
         note = "Each decision is made at the start of its period, from what has been seen by then."
@@ -136,22 +144,20 @@ def _returns(result: xr.Dataset, views: Views) -> Section | None:
         return None
     tiles = [Tile("Collected", percent(result.collection_rate), "of available returns")]
     notes = {"reused": "as parts, modules or products", "recycled": "as materials", "landfilled": "as waste"}
-    for word, note in notes.items():
-        if np.isfinite(kg := float(result[f"{word}_kg"])):
-            tiles.append(Tile(words(word), f"{kg / 1000:,.0f} t" if kg >= 1e5 else f"{kg:,.0f} kg", note))
+    known = {word: kg for word in notes if np.isfinite(kg := float(result[f"{word}_kg"]))}
+    tiles += [Tile(words(word), weight(kg, sum(known.values())), notes[word]) for word, kg in known.items()]
     if np.isfinite(result.recovered_content):
         tiles.append(Tile("Recovered content", percent(result.recovered_content), "of new products, by weight"))
     parts: list[Part] = ["These totals are expected values over all periods."]
-    if circular.can_weigh_returns(result):
-        note = "Unlisted weight is what a product weighs beyond its bill of materials."
-        unlisted = any("nlisted" in end for _, end in circular.returned_kg(View(result)))
-        parts.append(_following("returns", circular.returns, views, note * unlisted, wide=True))
-    else:
-        parts.append("Give weight_kg for every returned component to see where each kilogram ends up.")
+    note = "Unlisted weight is what a product weighs beyond its bill of materials."
+    unlisted = any(end == circular.UNLISTED for _, end in circular.returned_kg(View(result)))
+    parts.append(_following("returns", circular.returns, views, note * unlisted, wide=True))
     if len(values := frames.return_values(result)):
         columns = {"facility": "Retailer", "product": "Product"} | _by_period(values.dropna(axis=1, how="all"), cents)
         title = f"What one more returned product is worth, by period ({currency(result)})"
-        parts.append(table("return_values", title, values, columns, "Expected and discounted.", folded=True))
+        parts.append(
+            table("return_values", title, values, columns, "Expected and discounted.", folded=True, reference=True)
+        )
     return Section("returns", "What comes back", parts, tiles, chosen=True)
 
 
@@ -169,15 +175,21 @@ def _money(result: xr.Dataset, views: Views) -> Section:
         whole_horizon = {key: view for key, view in views.items() if view.period is None}
         note = "Each bar is the chance of a profit in its range."
         parts.append(_following("profit_distribution", cash.profit_distribution, whole_horizon, note))
+    return Section("money", "What it earns", [*parts, *_accounts(result)], chosen=True)
+
+
+def _accounts(result: xr.Dataset) -> Iterator[Table]:
     accounts = frames.accounts(result)
     accounts = accounts[(accounts.iloc[:, 1:].abs() >= 0.005).any(axis=1) | (accounts.account == "profit")]
-    columns = {"account": "Account"} | _by_period(accounts, number) | {"discounted_total": ("Discounted total", number)}
-    title, shown = (
-        f"Expected cash flow by period ({currency(result)})",
-        accounts.assign(account=accounts.account.map(words)),
-    )
-    parts.append(table("accounts", title, shown, columns, folded=True, total=True))
-    return Section("money", "What it earns", parts, chosen=True)
+    accounts, periods = accounts.assign(account=accounts.account.map(words)), list(_by_period(accounts, number))
+    for start in range(0, len(periods), _MOST_COLUMNS):
+        own = periods[start : start + _MOST_COLUMNS]
+        columns = {"account": "Account"} | _by_period(accounts[own], number)
+        if own[-1] == periods[-1]:
+            columns["discounted_total"] = ("Discounted total" + ", all periods" * bool(start), number)
+        span = " by period" if own == periods else f", periods {own[0]} to {own[-1]}"
+        name, title = "accounts" + f"_{own[0]}" * bool(start), f"Expected cash flow{span} ({currency(result)})"
+        yield table(name, title, accounts, columns, folded=True, total=True)
 
 
 def _capacity(result: xr.Dataset, views: Views) -> Section:
@@ -198,6 +210,8 @@ def _capacity(result: xr.Dataset, views: Views) -> Section:
             parts.append(table("other_bottlenecks", "Lesser bottlenecks", full[most:], columns, folded=True))
     else:
         parts.append("There is no bottleneck: no facility runs full in any scenario.")
+    if "inventory" in result:
+        parts.append(_following("stock", design.stock, views))
     return Section("capacity", "Where it is tight", parts, chosen=True)
 
 

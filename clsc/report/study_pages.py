@@ -35,7 +35,10 @@ def _designs(result: xr.Dataset, title: str, designs: Mapping[str, np.ndarray]) 
     columns |= {name: (name, lambda period: whole(period) or "–") for name in opened}
     note = "Each cell is the period in which the facility opens; a dash means that it stays closed."
     note += f" These are the first {_MOST_DESIGNS} of {len(designs)} designs." * (len(designs) > _MOST_DESIGNS)
-    yield table("designs", title, frame[ever], columns, note, folded=False)
+    agreed = frame[list(first)].nunique(axis=1, dropna=False) == 1
+    note += " The facilities on which they differ come first." * bool(0 < agreed[ever].mean() < 1)
+    frame = pd.concat([frame[ever & ~agreed], frame[ever & agreed]])
+    yield table("designs", title, frame, columns, note, folded=False)
 
 
 def compare(result: xr.Dataset) -> Content:
@@ -59,7 +62,7 @@ def compare(result: xr.Dataset) -> Content:
     cumulative = table(
         "cumulative", f"Cumulative profit ({unit})", frame, columns | {"lead": ("Lead", number)}, folded=True
     )
-    curve = "Below zero, the closed loop has cost more than it has brought in. It breaks even where it rises above zero for good."
+    curve = "Below zero, the loop has cost more than it has brought in. It breaks even where it stays above zero."
     steps = "Each bar is what the closed loop gains (+) or gives up (−) on one account, against the forward-only chain."
     sections = [
         Section("payback", "When it pays back", [fixed("break_even", studies.break_even(result), curve), cumulative]),
@@ -160,9 +163,11 @@ def replicate(result: xr.Dataset) -> Content:
 def sweep(result: xr.Dataset) -> Content:
     jobs, dims = frames.sweep_jobs(result), frames.swept_dimensions(result)
     done = jobs[jobs.design > 0]
-    tiles = [Tile("Runs with a design", f"{len(done)} of {len(jobs)}", f"of {result.attrs['swept_study']}")]
+    tiles = [
+        Tile("Runs with a design", f"{len(done)} of {len(jobs)}", f"each a run of clsc {result.attrs['swept_study']}")
+    ]
     if len(done):
-        tiles.append(Tile("Different designs", str(done.design.max())))
+        tiles.append(Tile("Different designs", str(done.design.max()), "by what opens, and when"))
         for label, at in (
             ("Lowest profit", done.expected_profit.idxmin()),
             ("Highest profit", done.expected_profit.idxmax()),
@@ -171,7 +176,7 @@ def sweep(result: xr.Dataset) -> Content:
             tiles.append(Tile(label, money(result, jobs.expected_profit[at]), where))
     values = {name: sweeps.job_values(result, name) for name in sweeps.HEADLINES if name in result}
     values = {name: own for name, own in values.items() if name == "expected_profit" or np.nan_to_num(own).any()}
-    note = "Between two changes of design, the same facilities open in the same periods: the decision is safe over that range."
+    note = "Between two changes of design, every run opens the same facilities in the same periods."
     parts: list[Part] = [
         fixed(f"sweep_{name}", sweeps.sweep(result, name), note * (name == "expected_profit"), wide=len(dims) > 1)
         for name, own in values.items()
@@ -194,7 +199,7 @@ def _runs(result: xr.Dataset, jobs: pd.DataFrame, values: Mapping[str, np.ndarra
     shown = jobs.assign(**{dim: jobs[dim].map(sweeps.setting_text) for dim in dims}, **values)
     shown = shown.assign(status=jobs.status.map(words), message=result["message"].values.ravel())
     settings: Columns = {"job": "Run"} | {dim: dim for dim in dims} | {"status": "Status"}
-    columns = settings | {"design": ("Design", whole)}
+    columns: Columns = settings | {"design": ("Design", whole)}
     for name in values:
         unit = sweeps.unit_of(result, name).strip("%")
         columns[name] = (sweeps.HEADLINES[name] + f" ({unit})" * bool(unit), partial(sweeps.shown_value, name))

@@ -8,13 +8,14 @@ import xarray as xr
 from clsc.case.schema import FORWARD_ROLES, ROLES
 from clsc.report.figures import style
 from clsc.report.figures.lanes import arc_ends, arc_weights
-from clsc.report.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, Chart, safe
+from clsc.report.figures.sankey import sankey
+from clsc.report.figures.style import BLUE, GREEN, GREY, RED, Chart
 from clsc.report.figures.view import View
 
 _START, _NEW, _LEFT = "Returned", "New products", "Not collected"
-_UNLISTED, _STOCK = "Unlisted weight", "Stock or unlisted weight"
+UNLISTED, _STOCK, _RELEASED = "Unlisted weight", "To stock, or unlisted", "From stock"
 _NAMES = {"retailer": _START, "market": "Sold", "disposal": "Landfill"}
-_ENDS = {_NEW: GREEN, "Sold": BLUE, "Landfill": RED, _LEFT: GREY, _UNLISTED: GREY, _STOCK: GREY}
+_ENDS = {_NEW: GREEN, "Sold": BLUE, "Landfill": RED, UNLISTED: GREY, _STOCK: GREY, _LEFT: GREY}
 
 
 def _returned_arcs(result: xr.Dataset) -> np.ndarray:
@@ -22,7 +23,7 @@ def _returned_arcs(result: xr.Dataset) -> np.ndarray:
     return (role == "retailer") | ~np.isin(role, FORWARD_ROLES)
 
 
-def can_weigh_returns(result: xr.Dataset) -> bool:
+def _can_weigh_returns(result: xr.Dataset) -> bool:
     return bool(np.isfinite(arc_weights(result)[_returned_arcs(result)]).all())
 
 
@@ -42,55 +43,35 @@ def returned_kg(view: View) -> dict[tuple[str, str], float]:
     for (start, end), weight in links.items():
         kept[start] -= weight
         kept[end] += weight
-    rest = _STOCK if "inventory" in result and view.period is not None else _UNLISTED
-    passes_on = {_START, *(start for start, _ in links)}
+    stores = "inventory" in result and view.period is not None  # over all periods, stock comes to nothing
+    passes_on = {_START, *map(_stage, source[_returned_arcs(result)])}
     for stage, weight in kept.items():
-        if stage in passes_on and weight > 1e-6 * (offered + 1):
-            links[stage, _LEFT if stage == _START else rest] = weight
+        if stage not in passes_on or abs(weight) <= 1e-6 * (offered + 1):
+            continue
+        if weight > 0:
+            links[stage, _LEFT if stage == _START else _STOCK if stores else UNLISTED] = weight
+        elif stores:
+            links[_RELEASED, stage] = -weight
     return links
 
 
 def returns(view: View) -> Chart:
     title = "Where each returned kilogram ends up"
-    if not can_weigh_returns(view.result):
-        return style.blank(title, "This needs weight_kg for every returned component.")
+    if not _can_weigh_returns(view.result):
+        return style.blank(title, "Give weight_kg for every returned component to see where each kilogram ends up.")
     if not (links := returned_kg(view)):
         return style.blank(title, "No product is returned.", view.scope)
-    order = [*dict.fromkeys([_START, *map(_stage, ROLES)])]
-    stages = sorted(dict.fromkeys(stage for link in links for stage in link), key=lambda s: (order + [s]).index(s))
-    size = {
-        stage: max(sum(kg for link, kg in links.items() if link[side] == stage) for side in (0, 1)) for stage in stages
-    }
-    whole = size.get(_START) or max(size.values())
+    present, starts = dict.fromkeys(stage for link in links for stage in link), {start for start, _ in links}
+    own = [stage for stage in present if stage not in (*map(_stage, ROLES), *_ENDS, _RELEASED)]
+    between = ["collection", "disassembly", "refurbishment", "remanufacturing"]
+    order = [_START, _RELEASED, *map(_stage, between), *(stage for stage in own if stage in starts)]
+    order += [*map(_stage, ("material_recycling", "bulk_recycling")), _NEW, "Sold", *own, *_ENDS]
+    whole = sum(kg for (_, end), kg in links.items() if end not in starts) or max(links.values())
 
     def amount(kg: float) -> str:
-        return f"{kg:,.0f} kg ({kg / whole:.1%})"
+        return f"{style.weight(kg, whole)} ({kg / whole:.1%})"
 
-    labels = [
-        f"<b>{safe(stage)}</b><br>{amount(size[stage])}" if stage in (_START, *_ENDS) else safe(stage)
-        for stage in stages
-    ]
-    shown = "%{customdata}<extra></extra>"
-    node = {
-        "label": labels,
-        "color": [_ENDS.get(stage, INK) for stage in stages],
-        "customdata": [f"<b>{safe(stage)}</b><br>{amount(size[stage])}" for stage in stages],
-        "hovertemplate": shown,
-        "pad": 34,
-        "thickness": 12,
-        "line": {"width": 0},
-    }
-    link = {
-        "source": [stages.index(start) for start, _ in links],
-        "target": [stages.index(end) for _, end in links],
-        "value": style.numbers(list(links.values()), 4),
-        "color": [style.tint(_ENDS.get(end, ORANGE), 0.3) for _, end in links],
-        "customdata": [f"From {safe(start)} to {safe(end)}<br>{amount(kg)}" for (start, end), kg in links.items()],
-        "hovertemplate": shown,
-    }
-    look = {"type": "sankey", "arrangement": "fixed", "textfont": {"size": 12, "color": INK, "shadow": "none"}}
-    margin = {"l": 4, "r": 4, "t": 20, "b": 24}
-    return style.chart(title, [look | {"node": node, "link": link}], view.scope, 440, margin=margin)
+    return sankey(title, view.scope, links, [*dict.fromkeys(order)], _ENDS, {_NEW, "Sold"}, amount)
 
 
 def emissions(view: View) -> Chart:
@@ -105,6 +86,7 @@ def emissions(view: View) -> Chart:
         view.outcome,
         300,
         bargap=0.35,
+        uniformtext={"mode": "hide", "minsize": 8},
         shapes=view.highlight(),
         xaxis=style.period_axis(result),
         yaxis=style.axis("CO₂ (tonnes)", range=style.padded(tonnes, 0.12)),

@@ -8,10 +8,11 @@ import xarray as xr
 from clsc.report import frames
 from clsc.report.answers import money, percent
 from clsc.report.figures import style
-from clsc.report.figures.style import BLUE, GREY, INK, ORANGE, RED, SKY, Chart, Spec, safe
+from clsc.report.figures.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Chart, Spec, safe
 from clsc.report.figures.view import View
 
 MOST_ROWS = 20
+_ROOMY_ROWS = 14  # of a timeline; past this, a row has no second line for the role
 
 
 def _site(result: xr.Dataset, at: int) -> str:
@@ -39,7 +40,7 @@ def timeline(result: xr.Dataset) -> Chart:
     chance, (added, expands) = frames.open_chance(result).round(9), _additions(result)
     candidate, periods = result.candidate.values, result.period.values
     acts = (candidate[:, None] & (chance > 0)) | (expands > 0)
-    sites = sorted(np.flatnonzero(acts.any(axis=1)), key=lambda at: acts[at].argmax())
+    sites = sorted(np.flatnonzero(acts.any(axis=1)).tolist(), key=lambda at: acts[at].argmax())
     if not sites:
         return style.blank(title, "No facility opens or expands.")
     spans: dict[str, list[tuple]] = {"Open": [], "Open with this chance": [], "Exists already": []}
@@ -59,14 +60,17 @@ def timeline(result: xr.Dataset) -> Chart:
     if expands.any():
         data.append(_expansions(result, sites, added, expands))
     edges = {"showgrid": True, "gridcolor": style.FAINT, "tick0": 0.5, "dtick": 1}
+    roomy = len(sites) <= _ROOMY_ROWS
+    labels = [site_label(result, at) if roomy else style.short(result.facility.values[at]) for at in sites]
     return style.chart(
         title,
         data,
-        height=style.rows_height(len(sites), 36),
+        height=style.rows_height(len(sites), 36 if roomy else 20),
+        showlegend=[trace["name"] for trace in data] != ["Open"],
         barmode="overlay",
         bargap=0.4,
         xaxis=style.period_axis(result, minor=edges),
-        yaxis=style.row_axis(site_label(result, at) for at in sites),
+        yaxis=style.row_axis(labels),
     )
 
 
@@ -90,7 +94,7 @@ def _expansions(result: xr.Dataset, sites: list[int], added: np.ndarray, chance:
     ]
     marker = {"symbol": "triangle-up", "size": 15, "color": ORANGE, "line": {"color": INK, "width": 1}}
     place = {"x": style.numbers(result.period.values[period] - 0.32), "y": row.tolist()}
-    return {"name": "Expansion", "mode": "markers", "marker": marker, "hovertext": hover} | place
+    return {"name": "Expansion", "mode": "markers", "marker": marker, "hovertext": hover, "cliponaxis": False} | place
 
 
 def utilisation(view: View) -> Chart:
@@ -105,7 +109,7 @@ def utilisation(view: View) -> Chart:
     throughput = np.where(limited, view.by_period("throughput"), 0)[:, view.periods].sum(axis=1)
     room = (np.where(limited, capacity, 0) * view.open)[:, view.periods].sum(axis=1)
     share, peak = throughput / np.where(room > 0, room, np.inf), peak[:, view.periods].max(axis=1)
-    sites = sorted(np.flatnonzero(room > 0), key=lambda at: (-peak[at].round(6), -share[at]))
+    sites = sorted(np.flatnonzero(room > 0).tolist(), key=lambda at: (-peak[at].round(6), -share[at]))
     if not sites:
         return style.blank(title, "No open facility has a limit on its capacity.", view.scope)
     scope = view.scope + f"; the fullest {MOST_ROWS} of {len(sites)} facilities" * (len(sites) > MOST_ROWS)
@@ -117,7 +121,7 @@ def utilisation(view: View) -> Chart:
     ]
     rows, full = list(range(len(sites))), peak[sites] > 1 - 1e-6
     bars = {"type": "bar", "orientation": "h", "x": style.numbers(share[sites], 4), "y": rows, "hovertext": hover}
-    data = [bars | {"name": safe(style.words(view.outcome or "used")), "marker": {"color": SKY}}]
+    data: list[Spec] = [bars | {"name": safe(style.words(view.outcome or "used")), "marker": {"color": SKY}}]
     for name, colour, symbol, shown in (("Peak", INK, "circle", ~full), ("Peak, at its limit", RED, "diamond", full)):
         if shown.any():
             marks = {"x": style.numbers(np.where(shown, peak[sites], np.nan), 4), "y": rows, "hovertext": hover}
@@ -131,6 +135,34 @@ def utilisation(view: View) -> Chart:
         bargap=0.45,
         xaxis=style.axis("Share of capacity (%)", range=[0, 1.04], tickformat=".0%", dtick=0.25),
         yaxis=style.row_axis(site_label(result, at) for at in sites),
+    )
+
+
+def stock(view: View) -> Chart:
+    title, result = "Stock at the end of each period", view.result
+    if "inventory" not in result or not (ever := result.inventory.values.sum(axis=(1, 2, 3))).any():
+        return style.blank(title, "Nothing is stored.")
+    held, periods = view.over_scenarios(result.inventory.values.sum(axis=1)), result.period.values.tolist()
+    sites = np.argsort(-ever, kind="stable")[: (ever > 0).sum()]
+    colours, data = (BLUE, ORANGE, GREEN, PINK, SKY), []
+    series = [(style.short(result.facility.values[at]), _site(result, at), held[at]) for at in sites[: len(colours)]]
+    if len(rest := sites[len(colours) :]):
+        series.append((f"{len(rest)} more", f"{len(rest)} more", held[rest].sum(axis=0)))
+    for (name, site, units), colour in zip(series, (*colours, GREY), strict=False):
+        hover = [f"{site}<br>Period {t}: {amount:,.1f} units" for t, amount in zip(periods, units, strict=True)]
+        bars = {"type": "bar", "x": periods, "y": style.numbers(units, 4), "hovertext": hover}
+        data.append(bars | {"name": name, "marker": {"color": colour}})
+    sampled = view.at is None and "scenario_sample" in result.attrs
+    return style.chart(
+        title,
+        data,
+        view.outcome + f", from a sample of {result.sizes['scenario']:,} scenarios" * sampled,
+        300,
+        barmode="stack",
+        bargap=0.35,
+        shapes=view.highlight(),
+        xaxis=style.period_axis(result),
+        yaxis=style.axis("Stock (units)", rangemode="nonnegative"),
     )
 
 

@@ -1,14 +1,18 @@
 """The network by echelon, as a loop: forward along the top, and back along the bottom."""
 
+from functools import partial
+
 import numpy as np
 
 from clsc.case.schema import FORWARD_ROLES, ROLES
 from clsc.report.figures import style
-from clsc.report.figures.lanes import lane_traces, site_hovers, site_trace
+from clsc.report.figures.lanes import along, lane_traces, site_hovers, site_trace
 from clsc.report.figures.style import GREY, INK, PINK, Chart, Spec
 from clsc.report.figures.view import View
 
 _ROW = 38  # pixels for a site and its name
+_WIDTH = 760  # pixels from the first column to the last, on a desktop
+_BOWS = np.array([0, 14, -14, 28, -28, 48, -48, 76, -76])  # pixels, the gentlest first
 _TALLEST = 18  # sites of one role that are named; more are squeezed into the same height
 
 
@@ -49,6 +53,22 @@ def _label(x: float, y: float, text: str, **more: object) -> Spec:
     return place | {"text": text, "bgcolor": "rgba(255,255,255,0.85)"} | more
 
 
+def _bend(x: np.ndarray, y: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The gentlest curve that runs over the fewest other sites. A straight lane would seem to stop at them."""
+    scale = np.array([[_WIDTH], [_ROW]])
+    sites = np.array([x, y]) * scale
+    start, end = sites[:, source], sites[:, target]
+    sideways = np.array([start[1] - end[1], end[0] - start[0]]) / np.hypot(*(end - start))
+    steps, lanes, crossed = np.linspace(0, 1, 40), np.arange(len(source)), []
+    for bow in _BOWS:
+        across, down = along(start, end, bow * sideways, steps)[..., None] - sites[:, None, None]
+        # A site takes its marker and the name below it.
+        over = ((np.abs(across) < 13) & (down > -10) & (down < 19)).any(axis=1)
+        over[lanes, source] = over[lanes, target] = False
+        crossed.append(over.sum(axis=1))
+    return _BOWS[np.argmin(crossed, axis=0)] * sideways / scale
+
+
 def network(view: View) -> Chart:
     result = view.result
     x, y, named, headings, rows = _layout(result.role.values)
@@ -73,7 +93,7 @@ def network(view: View) -> Chart:
     ]
     return style.chart(
         "The network and its flows",
-        [*lane_traces(view, x, y), *sites],
+        [*lane_traces(view, x, y, bend=partial(_bend, x, y)), *sites],
         view.scope,
         round(70 + _ROW * rows),
         annotations=[*headings, *names],

@@ -1,6 +1,7 @@
 """Sites and the flows between them, drawn wherever a layout puts the sites."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,15 @@ _KINDS = (("New goods", BLUE), ("Returns", ORANGE), ("Recovered goods", GREEN))
 _WIDTHS = np.array([1, 2, 3.5, 5.5, 8])
 _MOST_ARROWS = 90
 _MOST_GOODS = 6  # in one hover label
+_ARROW_AT = 0.42  # short of half way, where lanes that cross would put their arrows on top of each other
+
+# From the sites at the lanes' ends to how far each lane's middle is moved, by (axis, lane).
+Bend = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+def along(start: np.ndarray, end: np.ndarray, bow: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Points on a parabola whose middle is `bow` off the straight line. The steps are a new last axis."""
+    return start[..., None] + (end - start)[..., None] * steps + bow[..., None] * 4 * steps * (1 - steps)
 
 
 def arc_ends(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -30,7 +40,7 @@ def is_weighed(result: xr.Dataset) -> bool:
     return bool(np.isfinite(arc_weights(result)).all())
 
 
-def lane_traces(view: View, x: np.ndarray, y: np.ndarray, thickness: float = 1) -> list[Spec]:
+def lane_traces(view: View, x: np.ndarray, y: np.ndarray, thickness: float = 1, bend: Bend | None = None) -> list[Spec]:
     """Widths are on one scale in every period and scenario, so that views can be compared."""
     result, flow, weighed = view.result, view.total("flow"), is_weighed(view.result)
     ends, weight = np.array(arc_ends(result)), arc_weights(result) if weighed else np.ones(len(flow))
@@ -45,8 +55,13 @@ def lane_traces(view: View, x: np.ndarray, y: np.ndarray, thickness: float = 1) 
     forward = np.isin(role, FORWARD_ROLES)
     recovered = ~forward[source] & (forward[target] | (role[target] == "market"))
     kind = np.where(forward[source] & (role[source] != "retailer"), 0, np.where(recovered, 2, 1))
-    # Short of half way, where lanes that cross would put their arrows on top of each other.
-    middle = [at[source] + 0.42 * (at[target] - at[source]) for at in (x, y)]
+    sites, bow, few = np.array([x, y]), np.zeros((2, len(source))), len(used) <= _MOST_ARROWS
+    if bend and few:
+        bow[:, used] = bend(source[used], target[used])
+    # The arrow points away from the point before it, so a curve has one close by.
+    steps = np.array([0, 0.15, 0.32, _ARROW_AT, 0.62, 0.82, 1] if bow.any() else [0, _ARROW_AT, 1])
+    points = along(sites[:, source], sites[:, target], bow, np.append(steps, np.nan))
+    middle = points[..., len(steps) // 2]
 
     traces = []
     for number, (name, colour) in enumerate(_KINDS):
@@ -59,21 +74,20 @@ def lane_traces(view: View, x: np.ndarray, y: np.ndarray, thickness: float = 1) 
             trace: Spec = {
                 "legendgroup": name,
                 "mode": "lines",
-                "line": {"color": style.tint(colour, 0.6), "width": size},
+                "line": {"color": style.tint(colour, 0.6), "width": size, "shape": "spline" if bow.any() else "linear"},
             }
-            for axis, at, between in zip("xy", (x, y), middle, strict=True):
-                points = [at[source[lanes]], between[lanes], at[target[lanes]], np.full(len(lanes), np.nan)]
-                trace[axis] = style.numbers(np.column_stack(points).ravel(), 4)
-            if len(used) <= _MOST_ARROWS:
+            trace |= {axis: style.numbers(points[at, lanes].ravel(), 4) for at, axis in enumerate("xy")}
+            if few:
+                sizes = [(8 + 1.2 * size) * (at == _ARROW_AT) for at in (*steps.tolist(), None)]
                 arrow = {"symbol": "arrow", "angleref": "previous", "color": colour, "opacity": 1, "line": {"width": 0}}
-                trace |= {"mode": "lines+markers", "marker": arrow | {"size": [0, 8 + 1.2 * size, 0, 0] * len(lanes)}}
+                trace |= {"mode": "lines+markers", "marker": arrow | {"size": sizes * len(lanes)}}
             traces.append(trace)
 
     names, goods = [safe(name) for name in result.facility.values], _goods(result, flow, lane)
     hover = [
         f"From <b>{names[source[at]]}</b> to <b>{names[target[at]]}</b><br>"
         f"{amount[at]:,.0f} {'kg' if weighed else 'units'}{goods[at]}"
-        for at in used
+        for at in used.tolist()
     ]
     place = {"x": style.numbers(middle[0][used], 4), "y": style.numbers(middle[1][used], 4)}
     return [*traces, place | {"mode": "markers", "marker": {"size": 10, "opacity": 0}, "hovertext": hover}]

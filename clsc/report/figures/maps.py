@@ -59,7 +59,7 @@ def _fan_out(x: np.ndarray, y: np.ndarray, pixel: float) -> tuple[np.ndarray, np
 def _names(
     result: xr.Dataset, wanted: np.ndarray, marked: np.ndarray, x: np.ndarray, y: np.ndarray, pixel: float
 ) -> list[Spec]:
-    """Each name goes on the first side of its site where it covers no other name or marked site; else it is left out."""
+    """Each name goes on the first side of its site where it covers no name or marked site, or is left out."""
     taken = np.column_stack([x[marked] / pixel, y[marked] / pixel, np.full((marked.sum(), 2), 6)])
     labels = []
     for at in wanted[:_MOST_NAMES]:

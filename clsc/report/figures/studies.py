@@ -6,7 +6,7 @@ import xarray as xr
 from clsc.errors import listing
 from clsc.report.answers import money, percent
 from clsc.report.figures import style
-from clsc.report.figures.style import BLUE, GREEN, INK, ORANGE, RED, SKY, Chart, Spec, safe
+from clsc.report.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, Chart, Spec, safe
 from clsc.store import stored_settings
 
 _HEADROOM = {"l": 8, "r": 12, "t": 28, "b": 8}
@@ -21,7 +21,7 @@ def break_even(result: xr.Dataset) -> Chart:
         for period, ours, theirs in zip(periods, closed, forward, strict=True)
     ]
     lead = closed - forward
-    marker = {"size": 10, "color": [BLUE if value >= 0 else ORANGE for value in lead]}
+    marker = {"size": 10, "color": [GREY if abs(value) < 0.005 else BLUE if value > 0 else ORANGE for value in lead]}
     curve = {"x": periods, "y": style.numbers(lead), "hovertext": hover, "mode": "lines+markers", "marker": marker}
     look = {"line": {"color": INK, "width": 2.5}, "fill": "tozeroy", "fillcolor": style.tint(SKY, 0.18)}
     marks: Spec = {}
@@ -46,7 +46,11 @@ def value(result: xr.Dataset) -> Chart:
         "Planning for the<br>mean alone (VSS)": float(result.mean_design_profit),
     }
     change = np.array(list(rows.values())) - float(result.stochastic)
-    text = [style.compact(change[0], "+"), safe(money(result, result.stochastic)), style.compact(change[2], "+")]
+    text = [
+        style.compact(change[0], "+"),
+        f"earns {safe(money(result, result.stochastic))}",
+        style.compact(change[2], "+"),
+    ]
     hover = [f"Expected profit: {safe(money(result, profit))}" for profit in rows.values()]
     if np.isinf(change[2]):
         text[2], hover[2] = f"Falls short<br>({percent(result.shortfall_probability)} chance)", "It can't cope"
@@ -89,13 +93,14 @@ def frontier(result: xr.Dataset) -> Chart:
     }
     look = {"mode": "lines+markers+text", "line": {"color": SKY}, "marker": {"size": 11, "color": BLUE}}
     tail = percent(1 - stored_settings(result)["risk.level"])
+    across = style.money_axis(result, f"Mean of the worst {tail}") if by_risk else style.axis("Expected CO₂ (tonnes)")
     return style.chart(
         f"Profit against {'risk' if by_risk else 'carbon'}",
         [curve | look | {"textposition": "top center", "cliponaxis": False}],
         height=420,
         margin=_HEADROOM,
-        xaxis=style.money_axis(result, f"Mean of the worst {tail}") if by_risk else style.axis("Expected CO₂ (tonnes)"),
-        yaxis=style.money_axis(result, "Expected profit"),
+        xaxis=across | style.around(other),
+        yaxis=style.money_axis(result, "Expected profit", **style.around(profit)),
     )
 
 
@@ -104,7 +109,7 @@ def sampling_gaps(result: xr.Dataset) -> Chart:
     samples, short = np.arange(1, len(gaps) + 1), np.isinf(gaps)
     hover = np.array(
         [
-            f"<b>Sample {sample}</b> (seed {seed})<br>{'The design falls short' if np.isinf(gap) else safe(money(result, gap))}"
+            f"<b>Sample {sample}</b> (seed {seed})<br>{'Falls short' if np.isinf(gap) else safe(money(result, gap))}"
             for sample, seed, gap in zip(samples, result.replication.values, gaps, strict=True)
         ]
     )

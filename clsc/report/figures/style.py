@@ -4,7 +4,7 @@ import html
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Chart:
     data: list[Spec]
     layout: Spec
     scope: str = ""  # the period and scenario that it shows
+    absent: str = ""  # why there is nothing to draw
 
 
 def chart(title: str, data: list[Spec], scope: str = "", height: int = 380, **layout: Any) -> Chart:
@@ -55,7 +56,8 @@ def chart(title: str, data: list[Spec], scope: str = "", height: int = 380, **la
 
 def blank(title: str, reason: str, scope: str = "") -> Chart:
     note = {"text": safe(reason), "xref": "paper", "yref": "paper", "x": 0.5, "y": 0.5, "showarrow": False}
-    return chart(title, [], scope, 120, xaxis=hidden(), yaxis=hidden(), annotations=[note | {"font": {"color": GREY}}])
+    empty = chart(title, [], scope, 120, xaxis=hidden(), yaxis=hidden(), annotations=[note | {"font": {"color": GREY}}])
+    return replace(empty, absent=reason)
 
 
 def safe(text: object) -> str:
@@ -71,7 +73,7 @@ def short(text: object, most: int = _LONGEST_LABEL) -> str:
 
 
 def words(name: object) -> str:
-    text = str(name).replace("_", " ")
+    text = str(name).replace("trade_in", "trade-in").replace("_", " ")
     return text[:1].upper() + text[1:]
 
 
@@ -80,6 +82,11 @@ def compact(amount: float, sign: str = "") -> str:
     rounded = float(f"{amount:.3g}") + 0.0
     size, suffix = next(((s, x) for s, x in ((1e9, "B"), (1e6, "M"), (1e3, "k")) if abs(rounded) >= s), (1, ""))
     return f"{rounded / size:{sign},g}{suffix}".replace("-", "−")
+
+
+def weight(kg: float, whole: float) -> str:
+    """All the parts of one `whole` get the same unit."""
+    return f"{kg / 1000:,.0f} t" if whole >= 1e6 else f"{kg:,.0f} kg" if whole >= 100 else f"{kg:,.1f} kg"
 
 
 def numbers(values: Any, digits: int = 2) -> list[float | None]:
@@ -117,7 +124,7 @@ def period_axis(result: xr.Dataset, **more: Any) -> Spec:
 def row_axis(labels: Iterable[str], title: str = "", **more: Any) -> Spec:
     """Rows 0, 1, ... from the top. Plotly's own categories would merge equal labels and read "007" as a number."""
     shown = list(labels)
-    ticks = {"tickvals": list(range(len(shown))), "ticktext": shown, "ticklabelstandoff": 6}
+    ticks = {"tickvals": list(range(len(shown))), "ticktext": shown, "ticklabelstandoff": 6, "ticks": ""}
     return axis(title, range=[len(shown) - 0.5, -0.5], showgrid=False, zeroline=False, **ticks) | more
 
 
@@ -135,6 +142,15 @@ def padded(values: Any, room: float = 0.25) -> list[float]:
     low, high = min(finite), max(finite)
     pad = room * (high - low) or 1
     return [low - pad * (low < 0), high + pad]
+
+
+def around(values: Any) -> Spec:
+    """A range for values that are all the same, where Plotly would label millionths of them."""
+    finite = np.asarray(values, float)[np.isfinite(values)]
+    if not len(finite) or np.ptp(finite) > 1e-7 * abs(finite[0]):
+        return {}
+    room = 0.1 * abs(finite[0]) or 1
+    return {"range": [float(finite[0] - room), float(finite[0] + room)]}
 
 
 def rule(at: float, colour: str = INK, *, level: bool = False, dash: str = "dot") -> Spec:

@@ -57,24 +57,16 @@ def setting_text(value: object) -> str:
 
 def sweep(result: xr.Dataset, name: str = "expected_profit") -> Chart:
     jobs = frames.sweep_jobs(result).assign(value=job_values(result, name))
-    dims = [dim for dim in frames.swept_dimensions(result) if result.sizes[dim] > 1] or frames.swept_dimensions(result)[
-        :1
-    ]
+    swept = frames.swept_dimensions(result)
+    dims = [dim for dim in swept if result.sizes[dim] > 1] or swept[:1]
     title, unit = HEADLINES.get(name, style.words(name)), unit_of(result, name)
-    jobs["hover"] = [
-        "<br>".join(
-            [f"{safe(dim)} = {safe(setting_text(job[dim]))}" for dim in dims]
-            + (
-                [
-                    f"<b>{safe(title)}: {shown_value(name, job['value'])} {safe(unit.strip('%'))}</b>",
-                    f"Design {job['design']}",
-                ]
-                if job["design"]
-                else [f"<b>{style.words(job['status'])}</b>"]
-            )
-        )
-        for job in jobs.to_dict("records")
-    ]
+
+    def hover(job: dict) -> str:
+        found = f"<b>{safe(title)}: {shown_value(name, job['value'])} {safe(unit.strip('%'))}</b>"
+        outcome = [found, f"Design {job['design']}"] if job["design"] else [f"<b>{style.words(job['status'])}</b>"]
+        return "<br>".join([*(f"{safe(dim)} = {safe(setting_text(job[dim]))}" for dim in dims), *outcome])
+
+    jobs["hover"] = list(map(hover, jobs.to_dict("records")))
     ticks = {"tickformat": ".1~%"} if unit == "%" else {"tickformat": "d"} if name == "break_even" else {}
     scale = style.axis(f"{title} ({unit})" if unit else title, **ticks)
     if len(dims) > 1:
@@ -112,7 +104,7 @@ def _line(jobs: pd.DataFrame, dim: str, title: str, scale: Spec) -> Chart:
         data,
         shapes=[style.rule(at, GREY) for at in changes],
         xaxis=style.axis(dim, showgrid=False, zeroline=False, **({} if numeric and len(x) > 12 else ticks)),
-        yaxis=scale,
+        yaxis=scale | style.around(jobs.value.to_numpy()),
         yaxis2=style.hidden(overlaying="y", range=[0, 1]),
     )
 
@@ -128,7 +120,7 @@ def _heat_map(jobs: pd.DataFrame, dims: list[str], name: str, title: str, scale:
     finite = value[np.isfinite(value)]
     # Light enough throughout for dark text to be read on it.
     colours = [[0, "#F4F9FD"], [1, "#5FA8D8"]]
-    bar = {key: scale[key] for key in ("tickformat", "exponentformat") if key in scale}
+    bar: Spec = {key: scale[key] for key in ("tickformat", "exponentformat") if key in scale}
     bar |= {"title": {"text": scale["title"]["text"], "side": "right", "font": {"size": 12}}, "thickness": 12}
     cells = {
         "type": "heatmap",

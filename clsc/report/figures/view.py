@@ -37,7 +37,9 @@ class View:
         if scenario != "expected":
             self.at = ranked(result)[str(scenario)] if scenario in SCENARIOS else names.index(scenario)
             name = names[self.at]
-            self.outcome = f"{scenario} scenario ({name})" if scenario in SCENARIOS else f"scenario {name}"
+            # In a sample of a vast tree, a scenario's number is long and tells the reader nothing.
+            which = f" ({name})" * ("scenario_sample" not in result.attrs)
+            self.outcome = f"{scenario} scenario{which}" if scenario in SCENARIOS else f"scenario {name}"
 
     @property
     def scope(self) -> str:
@@ -64,20 +66,20 @@ class View:
         is_estimate = self.at is None and "scenario_sample" in self.result.attrs
         return groups_of(self.result).get("states") if is_estimate else None
 
-    def _over_scenarios(self, values: np.ndarray) -> np.ndarray:
+    def over_scenarios(self, values: np.ndarray) -> np.ndarray:
         return values @ self.result.probability.values if self.at is None else values[..., self.at]
 
     def emissions(self) -> np.ndarray:
         """Tonnes, by period."""
         if (states := self._states()) is None:
-            return self._over_scenarios(self.result.emissions.values)
+            return self.over_scenarios(self.result.emissions.values)
         period = np.searchsorted(self.result.period.values, states.state_period.values)
         return np.bincount(period, states.probability.values * states.emissions.values)
 
     def returns(self) -> np.ndarray:
         """Units on offer in the chosen periods, by component."""
         if (states := self._states()) is None:
-            return self._over_scenarios(self.result.returns.values)[..., self.periods].sum(axis=(0, 2))
+            return self.over_scenarios(self.result.returns.values)[..., self.periods].sum(axis=(0, 2))
         chosen = np.isin(states.state_period.values, self.result.period.values[self.periods])
         product = self.result.indexes["component"].get_indexer(states["product"].values)
         units = states["returns"].values @ (states.probability.values * chosen)

@@ -18,8 +18,13 @@
     const legend = 9 * data.filter((trace) => trace.showlegend).length;
     const isMap = Boolean(layout.yaxis?.scaleanchor);
     layout.height = (isMap ? 1.15 * width : layout.height) + legend;
-    // Names were kept apart for a larger map; here they would cover it.
-    if (isMap) layout.annotations = layout.annotations.filter((label) => label.xref === "paper");
+    if (layout.xaxis?.tickformat === "d" && layout.xaxis.tickvals.length > 8) {
+      layout.xaxis.tickvals = layout.xaxis.tickvals.filter((_, at) => at % 2 === 0);
+    }
+    if (!isMap) return;
+    // Names and markers were made for a larger map; here they would cover it.
+    layout.annotations = layout.annotations.filter((label) => label.xref === "paper");
+    data.filter((trace) => trace.name && trace.marker).forEach((trace) => (trace.marker.size *= 0.7));
   }
 
   function draw(figure, printing) {
@@ -35,12 +40,20 @@
     figure.querySelector(".scope").textContent = view.scope;
     const zooms = Boolean(layout.yaxis?.scaleanchor);
     layout.uirevision = width; // a reader's zoom and hidden series outlast a change of period
-    return Plotly.react(plot, data, layout, {
+    // An updated Sankey diagram fades in, and would be printed before it has. A new one is there at once.
+    const isSankey = data[0]?.type === "sankey";
+    return (isSankey ? Plotly.newPlot : Plotly.react)(plot, data, layout, {
       displaylogo: false,
       displayModeBar: zooms && "hover",
       modeBarButtons: [["zoomIn2d", "zoomOut2d", "pan2d", "resetScale2d"]],
       showTips: false,
     });
+  }
+
+  function shrinkToPaper(table) {
+    table.style.width = "min-content";
+    table.style.setProperty("--paper-zoom", Math.min(1, PRINT_WIDTH / table.offsetWidth));
+    table.style.width = "";
   }
 
   let folded = null; // while printing, the tables that were unfolded for it
@@ -58,8 +71,9 @@
   });
   addEventListener("change", drawAll);
   addEventListener("beforeprint", () => {
-    folded = [...document.querySelectorAll("details:not([open], #table-settings, #table-return_values)")];
+    folded = [...document.querySelectorAll("details:not([open], .reference)")];
     folded.forEach((table) => (table.open = true));
+    document.querySelectorAll("details[open] table").forEach(shrinkToPaper);
     drawAll();
   });
   addEventListener("afterprint", () => {
@@ -67,5 +81,6 @@
     folded = null;
     drawAll();
   });
-  drawAll();
+  // On a phone, start where the returns end up.
+  drawAll().then(() => document.querySelector("#figure-returns .scroll")?.scrollTo(1e4, 0));
 })();
