@@ -45,33 +45,40 @@ def _decimal_clues(sheets: Mapping[str, Sheet]) -> Callable[[str, str], str | No
     """Settles `1,300` by its own table's other numbers; failing that, by how like tables use the same separator."""
 
     @cache
-    def texts(name: str) -> list[str]:
+    def texts(name: str) -> str:
         columns = [cells for key, cells in sheets[name].cells.items() if TABLES[name][key].type not in ("name", "word")]
-        return [c for cells in columns for c in cells if isinstance(c, str) and ("." in c or "," in c)]
+        return "\n".join(map(_lines, columns))
 
     @cache
     def marks(name: str) -> set[str]:
-        commas = [text for text in texts(name) if "," in text]
-        if sheets[name].delimiter == "," and not commas:
-            return {"."} if texts(name) else set()
-        return decimal_marks(set(texts(name)))
+        if sheets[name].delimiter == "," and "," not in texts(name):
+            return {"."} if "." in texts(name) else set()
+        return decimal_marks(texts(name))
 
     @cache
     def decimal_mark(name: str, doubt: str) -> str | None:
         found = marks(name)
         if not found:
             alike = [other for other, sheet in sheets.items() if sheet.delimiter == sheets[name].delimiter]
-            found = {m for other in alike if any(doubt in text for text in texts(other)) for m in marks(other)}
+            found = {m for other in alike if doubt in texts(other) for m in marks(other)}
         return next(iter(found)) if len(found) == 1 else None
 
     return decimal_mark
+
+
+def _lines(cells: np.ndarray) -> str:
+    """The cells that hold text, one to a line."""
+    try:
+        return "\n".join(cells.tolist())
+    except TypeError:
+        return "\n".join([cell for cell in cells.tolist() if isinstance(cell, str)])
 
 
 def _type_table(
     sheet: Sheet, table: Table, decimal_mark: DecimalMark, spellings: dict[str, str], findings: Findings
 ) -> pd.DataFrame:
     count = len(sheet.rows)
-    values, reasons, blank = {}, {}, {}
+    values, reasons, faulty, blank = {}, {}, {}, {}
     for column in table.columns:
         if column.name in sheet.cells:
             values[column.name], reasons[column.name] = _type_column(sheet.cells[column.name], column, decimal_mark)
@@ -81,10 +88,11 @@ def _type_table(
             values[column.name] = np.full(count, np.nan) if column.numeric else np.full(count, "", object)
             reasons[column.name] = np.full(count, False)
         empty = np.isnan(values[column.name]) if column.numeric else values[column.name] == ""
-        blank[column.name] = empty & ~reasons[column.name].astype(bool)
+        faulty[column.name] = reasons[column.name].astype(bool)
+        blank[column.name] = empty & ~faulty[column.name]
     filled = ~np.all(list(blank.values()), axis=0)
     for column in table.columns:
-        name, bad = column.name, reasons[column.name].astype(bool)
+        name, bad = column.name, faulty[column.name]
         missing = filled & blank[name] & column.required
         if bad.any() or missing.any():
             findings.unreadable.add((table.name, name))
@@ -96,7 +104,8 @@ def _type_table(
                 label = findings.place(table.name).label
                 findings.faults.append(f"{label}: the column {name} is missing. Add it. {column.meaning}.")
     index = pd.Index(sheet.rows[filled], name="row")
-    return pd.DataFrame({name: pd.Series(v[filled], index, dtype=v.dtype) for name, v in values.items()}, index)
+    columns = {name: pd.Series(v[filled], index, dtype=v.dtype, copy=False) for name, v in values.items()}
+    return pd.DataFrame(columns, index, copy=False)
 
 
 def _spelt_alike(names: np.ndarray, spellings: dict[str, str]) -> np.ndarray:
@@ -144,16 +153,18 @@ def _out_of_range(value: float, column: Column) -> str:
 
 
 def _plain_numbers(cells: np.ndarray, decimal_mark: DecimalMark) -> np.ndarray | None:
-    """The quick way, for a column that holds nothing but digits, points and blanks."""
+    """The quick way, for a column that holds nothing but digits, blanks and one kind of decimal mark."""
     if cells.dtype != object:
         return cells.astype(float)
     try:
-        text = "\n".join(cells)
-        if re.search(r"[^0-9.eE+\-\n]", text):
+        text = "\n".join(cells.tolist())
+        mark = "," if "," in text else "."
+        if re.search(rf"[^0-9{mark}eE+\-\n]", text) or text.count("\n") != len(cells) - 1:
             return None
-        if re.search(r"(?m)\.\d{3}$", text) and decimal_mark(".") != ".":
+        if re.search(rf"(?m)[{mark}]\d{{3}}$", text) and decimal_mark(mark) != mark:
             return None
-        return np.where(cells == "", "nan", cells).astype(float)
+        plain = cells.tolist() if mark == "." else text.replace(",", ".").split("\n")
+        return np.array([float(cell or "nan") for cell in plain])
     except (TypeError, ValueError):
         return None
 

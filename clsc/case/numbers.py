@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 # Listed, because three capitals may as well be a multiple or a unit: 5 MIO, 5 TON.
 _CODES = (
@@ -20,7 +20,8 @@ def _shows_decimal(mark: str, other: str) -> re.Pattern[str]:
     """Matches digits that make sense only if `mark` is the decimal mark."""
     m, o = re.escape(mark), re.escape(other)
     alone = rf"\d*{m}(?:\d{{1,2}}|\d{{4,}}|\d+[eE][+-]?\d+)|(?:0?|\d{{4,}}){m}\d+"
-    return re.compile(rf"{alone}|\d+(?:[{o}' ]\d{{2,3}})+{m}\d+|\d{{1,3}}(?:{o}\d{{2,3}})+{o}\d{{3}}")
+    grouped = rf"\d+(?:[{o}' ]\d{{2,3}})+{m}\d+|\d{{1,3}}(?:{o}\d{{2,3}})+{o}\d{{3}}"
+    return re.compile(rf"^(?:{alone}|{grouped})$", re.MULTILINE)
 
 
 _SHOWS_DECIMAL = {".": _shows_decimal(".", ","), ",": _shows_decimal(",", ".")}
@@ -44,10 +45,16 @@ class Ambiguous(ValueError):
     """A number that can be read in two ways."""
 
 
-def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that these cells give away."""
-    digits = [parts[0] for text in texts if (parts := _undress(text))]
-    return {mark for mark, pattern in _SHOWS_DECIMAL.items() if any(map(pattern.fullmatch, digits))}
+def decimal_marks(cells: str) -> set[str]:
+    """The decimal marks that these cells, one to a line, give away."""
+    if re.search(r"[^0-9.,\n]", cells):
+        cells = "\n".join(parts[0] for text in set(cells.split("\n")) if (parts := _undress(text)))
+    # A mark shows by being there, or by the other's being there twice in one number.
+    return {
+        mark
+        for mark, other in (".,", ",.")
+        if (mark in cells or re.search(rf"[{other}]\d+[{other}]", cells)) and _SHOWS_DECIMAL[mark].search(cells)
+    }
 
 
 def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> float:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -110,7 +110,10 @@ def from_grid(
     if (width := max(map(len, grid))) > limits.COLUMNS or width * len(grid) > limits.CELLS:
         findings.faults.append(too_large(label))
         return None
-    columns = [np.array(column, dtype=object) for column in zip_longest(*grid[header:])]
+    padded = grid[header:]
+    for at in np.flatnonzero(np.fromiter(map(len, padded), int) < width):
+        padded[at] = [*padded[at], *[""] * (width - len(padded[at]))]
+    columns = np.fromiter(chain.from_iterable(padded), object, width * len(padded)).reshape(-1, width).T
     rows = np.arange(header + 2, len(grid) + 1)
     sheet, positions = _named([c[0] for c in columns], [c[1:] for c in columns], rows, table, findings, delimiter)
     findings.places[table.name] = Place(label, {name: column_letter(at) for name, at in positions.items()})
@@ -125,6 +128,14 @@ def from_frame(frame: pd.DataFrame, table: Table, label: str, findings: Findings
         column.to_numpy() if column.dtype.kind in "fi" else column.to_numpy(object) for _, column in frame.items()
     ]
     return _named(list(frame.columns), columns, np.arange(1, len(frame) + 1), table, findings, "")[0]
+
+
+def _meant(word: str, missing: list[str], table: Table) -> str | None:
+    """The column, of those that a table lacks, that an unknown heading is probably meant for."""
+    inside = [name for name in missing if f"_{name}_" in f"_{word}_" and table[name].numeric]
+    around = [name for name in missing if f"_{word}_" in f"_{name}_"]
+    guesses = [nearest(word, missing, 0.85), *sorted(inside, key=len)[::-1], nearest(word, missing, 0.7), *around]
+    return next(filter(None, guesses), None)
 
 
 def _named(
@@ -151,9 +162,7 @@ def _named(
                     f"{where}, row {row}: a value has no heading. Name its column, or delete it.{split}"
                 )
         elif not _REMARKS.fullmatch(word := keyword(_UNIT.sub("", str(heading)))):
-            missing = [n for n in table.names if n not in names]
-            within = (n for n in missing if f"_{word}_" in f"_{n}_" or (f"_{n}_" in f"_{word}_" and table[n].numeric))
-            if meant := nearest(word, missing, cutoff=0.7) or next(within, None):
+            if meant := _meant(word, [n for n in table.names if n not in names], table):
                 findings.faults.append(
                     f"{where}: unknown column '{heading}'. Did you mean '{meant}'? To have it ignored, start it with #."
                 )

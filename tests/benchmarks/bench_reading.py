@@ -1,0 +1,74 @@
+"""Reading and checking a long lanes.csv, beside pandas.read_csv; and how that grows with the rows."""
+
+import contextlib
+import io
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from clsc.cli.main import main
+from tests.benchmarks.measure import Figure, command, seconds
+
+ROWS, SUPPLIERS = 200_000, 100
+DIALECTS = {"commas": {}, "semicolons and decimal commas": {"sep": ";", "decimal": ","}}
+
+
+def write_case(folder, rows, **dialect):
+    """Suppliers of one product, each with a lane of its own to every retailer."""
+    generator = np.random.default_rng(0)
+    shops, plants = [f"shop {at}" for at in range(rows // SUPPLIERS)], [f"plant {at}" for at in range(SUPPLIERS)]
+    tables = {
+        "facilities": {"facility": shops + plants, "role": ["retailer"] * len(shops) + ["supplier"] * SUPPLIERS},
+        "components": {"component": ["box"], "kind": "product", "price": 10, "weight_kg": 2},
+        "supply": {"facility": plants, "component": "box"},
+        "demand": {"facility": shops, "product": "box", "mean": 100, "period": 1},
+        "lanes": {
+            "source": np.repeat(plants, len(shops)),
+            "target": np.tile(shops, SUPPLIERS),
+            "unit_cost": generator.uniform(0, 9, rows).round(4),
+            "distance_km": generator.uniform(1, 2000, rows).round(1),
+        },
+    }
+    folder.mkdir()
+    for name, columns in tables.items():
+        pd.DataFrame(columns).to_csv(folder / f"{name}.csv", index=False, **dialect)
+    return folder
+
+
+def check(folder):
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert main(["check", str(folder)]) == 0
+
+
+def against_pandas(folder, name, dialect):
+    plain, ours = seconds(lambda: pd.read_csv(folder / "lanes.csv", **dialect)), seconds(lambda: check(folder))
+    return Figure(
+        f"`clsc check` after its imports, {ROWS:,} lanes, {name}",
+        f"{ours:.2f} s; pandas.read_csv {plain:.2f} s",
+        f"at most 5 x pandas + 1 s = {5 * plain + 1:.2f} s",
+        ours <= 5 * plain + 1,
+    )
+
+
+def growth(scratch):
+    """Less what the command takes on a tiny case, which would otherwise flatter the ratio."""
+    base, small, large = (
+        command("check", write_case(scratch / str(rows), rows)) for rows in (SUPPLIERS, ROWS, 10 * ROWS)
+    )
+    for what, unit, start, first, second in zip(("time", "memory"), ("s", "MB"), base, small, large, strict=True):
+        ratio = (second - start) / (first - start)
+        yield Figure(
+            f"{what} from {ROWS:,} to {10 * ROWS:,} lanes, above a tiny case's",
+            f"{ratio:.1f} x ({first - start:,.1f} to {second - start:,.1f} {unit})",
+            "at most 12 x",
+            ratio <= 12,
+        )
+
+
+def figures(cases):
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, dialect in DIALECTS.items():
+            yield against_pandas(write_case(Path(scratch, name), ROWS, **dialect), name, dialect)
+        yield from growth(Path(scratch))
