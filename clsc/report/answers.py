@@ -17,7 +17,11 @@ def money(result: xr.Dataset, amount: object, digits: int = 0) -> str:
 
 def percent(share: object) -> str:
     value = 100 * float(share)  # type: ignore[arg-type]
-    return f"{value:.2g}%" if 0 < value < 1 else f"{value:.2f}".rstrip("0").rstrip(".") + "%"
+    if 1e-9 < value < 0.001:
+        return "under 0.001%"
+    if 99.995 <= value < 100 - 1e-7:
+        return "over 99.99%"
+    return f"{value:.2g}%" if 0.001 <= value < 1 else f"{value:.2f}".rstrip("0").rstrip(".") + "%"
 
 
 def _between(result: xr.Dataset, name: str) -> str:
@@ -63,7 +67,8 @@ def _design(result: xr.Dataset) -> Iterator[str]:
         yield f"The expected investment is {money(result, invested)}."
         return
     table = frames.design(result)
-    text = f"{'The design opens' if result.attrs['study'] == 'evaluate' else 'Open'} {_openings(result, result['open'].values)}."
+    verb = "The design opens" if result.attrs["study"] == "evaluate" else "Open"
+    text = f"{verb} {_openings(result, result['open'].values)}."
     if "added_capacity" in table:
         grown = table[table.added_capacity > 1e-6].itertuples()
         text += f" Expand {listing(f'{row.facility} by {row.added_capacity:,.0f}' for row in grown)}."
@@ -113,13 +118,20 @@ def _earnings(result: xr.Dataset) -> Iterator[str]:
             f"{money(result, profit.min())} and the best ({names[profit.argmax()]}) {money(result, profit.max())}."
         )
     if "cvar" in result:
-        yield f"The worst {percent(1 - settings['risk.level'])} of outcomes earn {money(result, result.cvar)} on average (CVaR)."
+        tail = percent(1 - settings["risk.level"])
+        yield f"The worst {tail} of outcomes earn {money(result, result.cvar)} on average (CVaR)."
 
 
 def _missed(result: xr.Dataset) -> Iterator[str]:
-    unmet, uncollected = (float(result[f"expected_{name}"].sum()) for name in ("unmet_demand", "uncollected"))
-    if unmet or uncollected:
-        yield f"On average, {unmet:,.1f} units of demand go unmet and {uncollected:,.1f} required returns uncollected."
+    settings = stored_settings(result)
+    kinds = {"unmet": ("unmet_demand", "units of demand go unmet")}
+    kinds["uncollected"] = ("uncollected", "required returns go uncollected")
+    for kind, (name, words) in kinds.items():
+        if units := float(result[f"expected_{name}"].sum()):
+            price = settings[f"policy.{kind}_penalty"]
+            charge = f"; policy.{kind}_penalty would put a price on them"
+            charge = charge if price is None else f", at a penalty of {money(result, price, 2)} each"
+            yield f"On average, {f'{units:,.1f}' if units >= 0.05 else 'under 0.1'} {words}{charge}."
 
 
 def _solve(result: xr.Dataset) -> Iterator[str]:
@@ -138,20 +150,26 @@ def _solve(result: xr.Dataset) -> Iterator[str]:
 
 def _causes(result: xr.Dataset) -> str:
     chance = result.shortfall_cause.values
-    order = np.argsort(-chance, kind="stable")[: (chance > 0).sum()]
+    order = np.argsort(-chance.round(9), kind="stable")[: (chance > 0).sum()]
+    if not len(order):
+        settings = stored_settings(result)
+        priced = any(settings[f"policy.{kind}_penalty"] is not None for kind in ("unmet", "uncollected"))
+        return f"No capacity forces it: {'paying the penalty is cheaper, or ' * priced}the goods have no way through."
+    opened = result["mean_design" if "mean_design" in result else "open"].values[:, -1] > 0
     named = [
-        f"{result.facility.values[at]} ({result.role.values[at].replace('_', ' ')}, {percent(chance[at])})"
+        f"{result.facility.values[at]} ({result.role.values[at].replace('_', ' ')}, "
+        f"{'' if opened[at] else 'closed, '}{percent(chance[at])})"
         for at in order
     ]
-    return f"the capacity of {listing(named, 6)}" if named else "a supply limit or a missing lane"
+    return f"The cause is the capacity of {listing(named, 6)}."
 
 
 def _evaluate(result: xr.Dataset) -> Iterator[str]:
     yield from _design(result)
     yield from _earnings(result)
     yield f"The chance of a loss is {percent(result.loss_probability)}{_interval(result, 'loss_interval')}."
-    text = f"The chance of a shortfall is {percent(result.shortfall_probability)}{_interval(result, 'shortfall_interval')}."
-    yield text + (f" The cause is {_causes(result)}." if result.shortfall_probability else "")
+    chance = percent(result.shortfall_probability) + _interval(result, "shortfall_interval")
+    yield f"The chance of a shortfall is {chance}." + (f" {_causes(result)}" if result.shortfall_probability else "")
     yield from _missed(result)
     if (cap := stored_settings(result)["carbon.cap"]) is not None:
         yield f"Expected emissions are {float(result.expected_emissions):,.1f} tonnes, against a cap of {cap:,.1f}."
@@ -175,13 +193,19 @@ def circular(result: xr.Dataset) -> list[str]:
 def _compare(result: xr.Dataset) -> Iterator[str]:
     closed, forward = result.expected_profit.values
     yield f"The closed loop opens {_openings(result, result['open'].values[0])}."
-    yield f"By period {result.period.values[-1]} it earns {money(result, closed)}, and the forward-only chain {money(result, forward)}."
+    yield (
+        f"By period {result.period.values[-1]} it earns {money(result, closed)}, and the forward-only chain "
+        f"{money(result, forward)}."
+    )
     yield f"The net present value of closing the loop is {money(result, result.net_present_value)}."
     if np.isnan(result.break_even):
         yield "It does not break even within the horizon."
     else:
         wait = int(result.payback)
-        yield f"It is ahead from period {int(result.break_even)}: the payback is {wait} period{'s' * (wait != 1)} after the first investment."
+        yield (
+            f"It is ahead from period {int(result.break_even)}: the payback is {wait} period{'s' * (wait != 1)} after "
+            "the first investment."
+        )
 
 
 def _bracket(result: xr.Dataset, name: str) -> str:
@@ -196,12 +220,18 @@ def _value(result: xr.Dataset) -> Iterator[str]:
         f"Wait and see: knowing the scenario beforehand, you would expect {money(result, result.wait_and_see)}"
         f"{sampled}{_interval(result, 'wait_and_see_interval')}."
     )
-    yield f"EVPI: so a perfect forecast is worth {money(result, result.evpi)}{_bracket(result, 'evpi_bracket')}, and no forecast is worth more."
-    yield f"Planning for the mean scenario alone opens {_openings(result, result.mean_design.values)}, and promises {money(result, result.mean_value)}."
+    yield (
+        f"EVPI: so a perfect forecast is worth {money(result, result.evpi)}{_bracket(result, 'evpi_bracket')}, and no "
+        "forecast is worth more."
+    )
+    yield (
+        f"Planning for the mean scenario alone opens {_openings(result, result.mean_design.values)}, and promises "
+        f"{money(result, result.mean_value)}."
+    )
     if np.isinf(result.vss):
         yield (
-            f"VSS is infinite: that design falls short with a chance of {percent(result.shortfall_probability)}, for want of "
-            f"{_causes(result)}. Set policy.uncollected_penalty or policy.unmet_penalty to put a price on that."
+            f"VSS is infinite: that design falls short with a chance of {percent(result.shortfall_probability)}. "
+            f"{_causes(result)} Set {result.attrs['missing_penalties']} to put a price on that."
         )
     else:
         yield (
@@ -214,35 +244,50 @@ def _frontier(result: xr.Dataset) -> Iterator[str]:
     profit, by_risk = result.expected_profit.values, "cvar" in result
     other, cost = result["cvar" if by_risk else "expected_emissions"].values, profit[0] - profit[-1]
     if by_risk:
-        tail = percent(1 - stored_settings(result)["risk.level"])
-        yield f"The most profitable design expects {money(result, profit[0])}; the worst {tail} of its outcomes average {money(result, other[0])} (CVaR)."
+        yield (
+            f"The most profitable design expects {money(result, profit[0])}; the worst "
+            f"{percent(1 - stored_settings(result)['risk.level'])} of its outcomes average {money(result, other[0])} "
+            "(CVaR)."
+        )
     else:
         yield f"The most profitable plan earns {money(result, profit[0])} and emits {other[0]:,.1f} tonnes of CO2."
+    change = abs(other[-1] - other[0])
     if np.isclose(other[0], other[-1], rtol=1e-7):
         yield f"It is also the {'safest' if by_risk else 'greenest'}: there is nothing to trade."
     elif by_risk:
-        yield f"The safest gives up {money(result, cost)} of that, and lifts those outcomes by {money(result, other[-1] - other[0])}."
+        yield f"The safest gives up {money(result, cost)} of that, and lifts those outcomes by {money(result, change)}."
     else:
-        cut = other[0] - other[-1]
-        yield f"The greenest emits {cut:,.1f} tonnes ({percent(cut / other[0])}) less, at a cost of {money(result, cost)}: {money(result, cost / cut)} a tonne."
+        yield (
+            f"The greenest emits {change:,.1f} tonnes ({percent(change / other[0])}) less, at a cost of "
+            f"{money(result, cost)}: {money(result, cost / change)} a tonne."
+        )
 
 
 def _replicate(result: xr.Dataset) -> Iterator[str]:
     count, worst = result.sizes["replication"], result.gap_interval.values[1]
-    yield f"The design opens {_openings(result, result['open'].values)}, and expects {money(result, result.expected_profit)}."
-    yield f"It was tried on {count} independent samples ({result.attrs['samples']}), against each one's own best design."
+    opens = _openings(result, result["open"].values)
+    yield f"The design opens {opens}, and expects {money(result, result.expected_profit)}."
+    yield f"It was tried on {count} independent samples ({result.attrs['samples']}), against the best design of each."
     if np.isinf(worst):
+        failures = np.isinf(result.optimality_gap.values).sum()
         yield (
-            f"Its optimality gap has no bound: it falls short in {np.isinf(result.optimality_gap.values).sum()} of them, "
-            f"and a shortfall has no price. Set {result.attrs['missing_penalties']}."
+            f"Its optimality gap has no bound: it falls short in {failures} of them, and a shortfall has no price. "
+            f"Set {result.attrs['missing_penalties']}."
         )
+    elif worst < 0.5:
+        yield "None of them finds a better design: the 95% interval of its optimality gap is 0 to 0."
     else:
         yield f"With 95% confidence, no design is better by more than {money(result, worst)}."
     share = result.chosen_share.values
     if (unsure := np.flatnonzero((share > 0) & (share < 1))).size:
-        yield f"The samples disagree on {listing(f'{result.facility.values[at]} (chosen by {percent(share[at])})' for at in unsure)}."
+        named = (f"{result.facility.values[at]} (chosen by {percent(share[at])})" for at in unsure)
+        yield f"The samples disagree on {listing(named)}."
     elif not np.isnan(share).any():
-        yield "All the samples choose the same facilities."
+        extra, lacking = (
+            result.facility.values[(share == end) & (result["open"].values[:, -1] != end)] for end in (1, 0)
+        )
+        unlike = [f"{verb} {listing(names)}" for verb, names in (("add", extra), ("drop", lacking)) if len(names)]
+        yield f"All the samples choose the same facilities{': they ' * bool(unlike)}{' and '.join(unlike)}."
 
 
 def _sweep(result: xr.Dataset) -> Iterator[str]:
@@ -252,7 +297,6 @@ def _sweep(result: xr.Dataset) -> Iterator[str]:
     yield f"{len(done)} of {len(jobs)} jobs of {result.attrs['swept_study']} have a result{others}."
     if len(done):
         designs = done.design.max()
-        yield (
-            f"Expected profit runs from {money(result, done.expected_profit.min())} to {money(result, done.expected_profit.max())}, "
-            f"with {'the same design throughout' if designs == 1 else f'{designs} different designs'}."
-        )
+        low, high = (money(result, end) for end in (done.expected_profit.min(), done.expected_profit.max()))
+        variety = "the same design throughout" if designs == 1 else f"{designs} different designs"
+        yield f"Expected profit runs from {low} to {high}, with {variety}."

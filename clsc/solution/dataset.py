@@ -15,6 +15,7 @@ from clsc.solution.circular import circular_figures
 from clsc.solution.describe import facility_labels, result_of
 from clsc.solution.ledger import Ledger
 from clsc.solution.policy import policy_rules
+from clsc.solver.plan import limited_offers
 from clsc.store import Result
 from clsc.uncertainty.scenarios import count_scenarios, list_scenarios, shares_by_period
 
@@ -66,9 +67,8 @@ def solution_of(
     }
     dataset = xr.Dataset(variables, facility_labels(problem) | labels | arcs | {"arc": np.arange(len(used))})
     if scenarios.sampled:
-        attrs["scenario_sample"] = (
-            f"`scenario` is a seeded sample of {len(scenarios.labels):,} out of {rounded(count_scenarios(problem.blocks))}"
-        )
+        count = rounded(count_scenarios(problem.blocks))
+        attrs["scenario_sample"] = f"`scenario` is a seeded sample of {len(scenarios.labels):,} out of {count}"
     groups = {"states": _states_group(ledger, by_state)}
     return result_of(
         dataset, study, problem, [outcome.status], outcome.seconds, groups, warnings, method=outcome.method, **attrs
@@ -163,6 +163,25 @@ def _marginal_values(ledger: Ledger, throughput: np.ndarray) -> Variables:
         "binding_probability": (("facility", "period"), ledger.expected(full * 1.0)),
         "capacity_value": (("facility", "period"), (plan.capacity_value * opened) @ by_period + 0.0),
         "return_value": ((*_PLACE, "period"), returned),
+        **_supply_values(ledger),
+    }
+
+
+def _supply_values(ledger: Ledger) -> Variables:
+    """As for facilities, for the supply table's capacities. NaN where there is none."""
+    problem, network, decisions = ledger.problem, ledger.problem.network, ledger.states.decisions
+    if not len(offers := limited_offers(problem)):
+        return {}
+    site, item = network.process_facility.values[offers], network.process_component.values[offers]
+    opened = ledger.outcome.design.open[site] > 0
+    full = ledger.values["activity"][:, offers].toarray() >= network.process_limit.values[offers] * (1 - 1e-7) - 1e-7
+    found = np.full((2, network.sizes["facility"], network.sizes["component"], len(problem.periods)), np.nan)
+    found[0, site, item] = ledger.expected(full * opened.T[ledger.states.decision] * 1.0)
+    by_period = summing(decisions.period, len(problem.periods)).T
+    found[1, site, item] = (ledger.outcome.plan.supply_value * opened) @ by_period
+    return {
+        "supply_binding_probability": ((*_PLACE, "period"), found[0]),
+        "supply_value": ((*_PLACE, "period"), found[1]),
     }
 
 

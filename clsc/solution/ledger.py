@@ -71,11 +71,17 @@ class Ledger:
         opened = self.outcome.design.open
         return self.expected(opened.T[self.states.decision]).round(12) if self.problem.adaptive else opened.astype("i1")
 
-    def short(self, *, unpriced_only: bool = False) -> dict[str, np.ndarray]:
-        """By kind of shortfall, the states that have one."""
+    def short(self, *, unpriced_only: bool = False) -> np.ndarray:
+        """The states that have a shortfall."""
         policy = self.problem.settings.policy
         kinds = [name for name in SLACKS if not unpriced_only or getattr(policy, f"{name}_penalty") is None]
-        return {name: self.values[name].sum(axis=1) > 0 for name in kinds}
+        return sum((self.values[name].sum(axis=1) for name in kinds), np.zeros(len(self.states))) > 0
+
+    def missing_penalties(self) -> list[str]:
+        """The settings that would put a price on the shortfalls that have none."""
+        policy = self.problem.settings.policy
+        unpriced = [name for name in SLACKS if getattr(policy, f"{name}_penalty") is None]
+        return [f"policy.{name}_penalty" for name in unpriced if self.values[name].sum() > 0]
 
     @cached_property
     def many_scenarios(self) -> Scenarios:
@@ -93,11 +99,3 @@ class Ledger:
         return float(
             marked[self.states.visited(scenarios.branches)].any(axis=1) @ scenarios.probability
         ), not scenarios.sampled
-
-    def causes(self) -> np.ndarray:
-        """By facility, the chance that its capacity causes a shortfall. A closed one counts only if no open one does."""
-        limiting = self.outcome.plan.limiting.toarray() > 0
-        opened = self.outcome.design.open.T[self.states.decision] > 0
-        limiting &= opened | ~(limiting & opened).any(axis=1, keepdims=True)
-        limiting &= np.any(list(self.short().values()), axis=0)[:, None]
-        return np.array([self.chance(marked)[0] if marked.any() else 0.0 for marked in limiting.T])

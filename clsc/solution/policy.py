@@ -34,7 +34,7 @@ def policy_rules(problem: Problem, design: Design) -> dict[str, Any]:
         for site in acting:
             steps = [("open", opens[site], now & ~was_open[site])]
             steps += [
-                (f"expand to {level:,g}", size[site] == level, now)
+                (f"expand to {level:,.12g}", size[site] == level, now)
                 for level in np.unique(size[site, now & added[site]])
             ]
             for action, taken, eligible in steps:

@@ -1,10 +1,13 @@
 """The flows of every state under a fixed design, with their marginal values."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from clsc.cluster import spread
 from clsc.errors import ClscError, Unbounded
 from clsc.model.accounts import Design
 from clsc.model.problem import Problem
@@ -13,17 +16,20 @@ from clsc.solver.appraisal import Appraiser
 from clsc.solver.carbon import meet_cap, priced_cost
 from clsc.solver.operations import SLACKS, Operations, negligible
 from clsc.solver.program import Program, Rows, Status, add_rows, load, run, set_bounds, set_cost
+from clsc.solver.template import Template
+from clsc.uncertainty.states import States
 
 _REPORTED = ("flow", "activity", *SLACKS, "stock")
 _NOISE = 1e-9
+_TASK, _BUNCHED_TASK = 250, 4000  # situations in one task: where each needs a solve, and where many share one
 
 
 @dataclass(frozen=True)
 class Plan:
     values: dict[str, sp.csr_array]  # by variable: (state, entry)
     capacity_value: np.ndarray  # by (facility, decision): expected and discounted
+    supply_value: np.ndarray  # by (offer that has a capacity, decision)
     return_value: np.ndarray  # by (sale, decision)
-    limiting: sp.csr_array  # by (state, facility): whether its capacity causes a shortfall
     cash: float = 0.0
     tonnes: float = 0.0
 
@@ -36,11 +42,71 @@ class Plan:
 
 
 def _sparse(values: np.ndarray) -> sp.csr_array:
-    return sp.csr_array(np.where(values > _NOISE, values, 0))
+    kept = values > _NOISE
+    starts = np.append(0, np.cumsum(kept.sum(axis=1)))
+    return sp.csr_array((values[kept], np.nonzero(kept)[1].astype(np.int32), starts.astype(np.int32)), values.shape)
 
 
-def _padded(duals: list[float], positions: np.ndarray) -> np.ndarray:
-    return np.append(duals, 0.0)[positions]  # position -1, a row that the model does not have, gives 0
+def limited_offers(problem: Problem) -> np.ndarray:
+    """The processes that have a capacity in the supply table."""
+    return np.flatnonzero(np.isfinite(problem.network.process_limit.values))
+
+
+def limit_duals(program: Program, solution: highspy.HighsSolution, offers: np.ndarray) -> np.ndarray:
+    """What the objective gains from one more unit of each facility's capacity, and then of each limited offer's."""
+    rows = np.append(solution.row_dual, 0.0)  # position -1, a row that the model does not have, gives 0
+    offered = np.array(solution.col_dual)[program.variables["activity"][offers]].clip(0)
+    return np.concatenate([rows[program.constraints["capacity"]], offered])
+
+
+def _duals(program: Program, solution: highspy.HighsSolution, offers: np.ndarray) -> np.ndarray:
+    available = np.array(solution.col_dual)[program.variables["available"]]
+    duals = np.concatenate([limit_duals(program, solution, offers), available])
+    return duals if solution.dual_valid else np.nan * duals
+
+
+def _plan(problem: Problem, values: dict[str, sp.csr_array], duals: np.ndarray) -> Plan:
+    facilities, sales = problem.network.sizes["facility"], problem.network.sizes["sale"]
+    return Plan(values, duals[:facilities], duals[facilities:-sales], duals[-sales:])
+
+
+def narrowed(states: States, situations: np.ndarray) -> States:
+    """With the data of these situations only, which is all that `Operations` reads."""
+    return replace(states, **{name: getattr(states, name)[situations] for name in ("demand", "returns", "quality")})
+
+
+class _Piece(NamedTuple):
+    """Situations to solve under one design and objective."""
+
+    link: np.ndarray
+    cost: np.ndarray
+    situations: np.ndarray
+
+
+class _Solved(NamedTuple):
+    flows: sp.csr_array  # by (situation, column)
+    basis: np.ndarray  # by situation: its row of `duals`
+    duals: np.ndarray
+
+
+def _solve(operations: Operations, piece: _Piece, offers: np.ndarray) -> _Solved:
+    members, flows, duals = [], [], []
+    for batch in operations.solve(piece.link, piece.situations, piece.cost, make_do=True):
+        members.append(batch.members)
+        flows.append(_sparse(batch.flows()))
+        duals.append(_duals(operations.template.state, batch.solution, offers))
+    order = np.argsort(np.concatenate(members))
+    basis = np.repeat(np.arange(len(members)), [len(batch) for batch in members])[order]
+    return _Solved(sp.vstack(flows, "csr")[order], basis, np.array(duals))
+
+
+def _solve_afresh(shared: tuple[Template, States, np.ndarray], pieces: list[_Piece]) -> list[_Solved]:
+    """From a cold start, so that which of equally good flows it finds does not depend on what ran before."""
+    template, states, offers = shared
+    own, position = np.unique(np.concatenate([piece.situations for piece in pieces]), return_inverse=True)
+    operations = Operations(template, narrowed(states, own))
+    places = np.split(position, np.cumsum([len(piece.situations) for piece in pieces])[:-1])
+    return [_solve(operations, p._replace(situations=at), offers) for p, at in zip(pieces, places, strict=True)]
 
 
 class ByState:
@@ -49,14 +115,21 @@ class ByState:
     def __init__(self, appraiser: Appraiser) -> None:
         self.appraiser = appraiser
         self.value = appraiser.value
+        self.offers = limited_offers(appraiser.problem)
 
     def plan(self, design: Design, *, make_do: bool = False) -> Plan:
-        """To `make_do` is to accept shortfalls, and to ignore the carbon cap."""
+        """To `make_do` is to accept shortfalls, and to ignore the carbon cap. Only that is spread over a cluster."""
         appraiser = self.appraiser
+        if make_do:
+            return self._in_tasks(design)
         operations = Operations(appraiser.template, appraiser.states)
         operations.check = appraiser.operations.check
-        cap = None if make_do else appraiser.problem.settings.carbon.cap
-        blend = meet_cap(lambda price: self._at_price(operations, design, price), cap)
+
+        def at_price(price: float) -> Plan:
+            pieces, row_of = self._pieces(design, price, len(appraiser.states))
+            return self._joined([_solve(operations, piece, self.offers) for piece in pieces], row_of)
+
+        blend = meet_cap(at_price, appraiser.problem.settings.carbon.cap)
         if not blend.share:
             return blend.at_price
         dirtier, cleaner = blend.dirtier.values, blend.cleaner.values
@@ -64,49 +137,53 @@ class ByState:
             blend.at_price, values={n: (1 - blend.share) * dirtier[n] + blend.share * cleaner[n] for n in dirtier}
         )
 
-    def _at_price(self, operations: Operations, design: Design, price: float) -> Plan:
+    def _in_tasks(self, design: Design) -> Plan:
+        """The tasks are the same with a cluster and without, and so are the results."""
+        appraiser, template = self.appraiser, self.appraiser.template
+        bunches = appraiser.operations.bunches(len(appraiser.states.quality))
+        size = max(_BUNCHED_TASK, len(template.state.cost)) if bunches else _TASK
+        pieces, row_of = self._pieces(design, 0.0, size)
+        tasks: list[list[_Piece]] = [[]]
+        for piece in pieces:
+            if sum(len(other.situations) for other in [*tasks[-1], piece]) > size:
+                tasks.append([])
+            tasks[-1].append(piece)
+        cluster = appraiser.problem.settings.cluster if len(tasks) > 1 else None
+        done = dict(spread(_solve_afresh, (template, appraiser.states, self.offers), tasks, cluster))
+        return self._joined([solved for at in range(len(tasks)) for solved in done[at]], row_of)
+
+    def _pieces(self, design: Design, price: float, size: int) -> tuple[list[_Piece], np.ndarray]:
+        """Pieces of at most `size` similar situations, and each state's place among all their situations."""
         template, states = self.appraiser.template, self.appraiser.states
-        columns, capacity = template.state.variables, template.state.constraints["capacity"]
-        capacity_value = np.zeros((len(capacity), len(states.decisions)))
-        return_value = np.zeros((len(columns["available"]), len(states.decisions)))
         # Decisions with the same design and objective share their situations' solutions.
         discount = states.decisions.opening_discount
         alike: dict[tuple[bytes, float], list[int]] = {}
         for decision in range(len(states.decisions)):
-            alike.setdefault((template.link_of(design, decision).tobytes(), price / discount[decision]), []).append(
-                decision
-            )
-        solved, row_of, limiting, count = [], np.zeros(len(states), int), [], 0
+            key = template.link_of(design, decision).tobytes(), price / discount[decision]
+            alike.setdefault(key, []).append(decision)
+        order = np.lexsort((states.demand.sum(axis=1), states.returns.sum(axis=1), states.quality))
+        rank, pieces, row_of, count = np.argsort(order), [], np.zeros(len(states), int), 0
         for decisions in alike.values():
             members = np.flatnonzero(np.isin(states.decision, decisions))
-            situations, position = np.unique(states.situation[members], return_inverse=True)
+            ranks, position = np.unique(rank[states.situation[members]], return_inverse=True)
+            row_of[members], count = count + position, count + len(ranks)
             link = template.link_of(design, decisions[0])
             cost = priced_cost(template.state.cost, template.emissions, price, discount[decisions[0]])
-            row, basis, duals = np.zeros(len(situations), int), np.zeros(len(situations), int), []
-            for batch in operations.solve(link, situations, cost, make_do=True):
-                row[batch.members], basis[batch.members] = count + np.arange(len(batch.members)), len(duals)
-                if batch.limits is not None:
-                    limiting += [(count, site) for site in np.flatnonzero(_padded(batch.limits, capacity) > _NOISE)]
-                count += len(batch.members)
-                solved.append(_sparse(batch.flows()))
-                reduced = np.array(batch.solution.col_dual)[columns["available"]]
-                duals.append(np.r_[_padded(batch.solution.row_dual, capacity), reduced])
-            row_of[members] = row[position]
-            weights = (states.weight[members], (states.decision[members], basis[position]))
-            expected = (sp.csr_array(weights, (len(states.decisions), len(duals))) @ np.array(duals)).T
-            capacity_value += expected[: len(capacity)]
-            return_value += expected[len(capacity) :]
-        flows = sp.vstack(solved, "csr")[row_of]
-        causes = sp.csr_array(
-            (np.ones(len(limiting)), np.array(limiting, int).reshape(-1, 2).T), (count, len(capacity))
-        )
-        return Plan(
-            {name: flows[:, columns[name]] for name in _REPORTED if name in columns},
-            capacity_value,
-            return_value,
-            causes[row_of],
-            states.weight @ (flows @ template.state.cost),
-            states.probability @ (flows @ template.emissions),
+            pieces += [_Piece(link, cost, part) for part in np.array_split(order[ranks], -(-len(ranks) // size))]
+        return pieces, row_of
+
+    def _joined(self, solved: list[_Solved], row_of: np.ndarray) -> Plan:
+        template, states = self.appraiser.template, self.appraiser.states
+        columns = template.state.variables
+        flows = sp.vstack([part.flows for part in solved], "csr")[row_of]
+        starts = np.cumsum([0, *(len(part.duals) for part in solved)])
+        basis = np.concatenate([start + part.basis for start, part in zip(starts, solved, strict=False)])[row_of]
+        weights = sp.csr_array((states.weight, (states.decision, basis)), (len(states.decisions), starts[-1]))
+        values = {name: flows[:, columns[name]] for name in _REPORTED if name in columns}
+        return replace(
+            _plan(self.appraiser.problem, values, (weights @ np.vstack([part.duals for part in solved])).T),
+            cash=states.weight @ (flows @ template.state.cost),
+            tonnes=states.probability @ (flows @ template.emissions),
         )
 
 
@@ -145,32 +222,40 @@ class InOnePiece:
         slack = 1e-9 + 1e-11 * np.abs(cost) @ np.abs(values)
         add_rows(self.highs, Rows.of(cost[None] * self.scale, lower=(cost @ values - slack) * self.scale))
 
+    def _least(self, slacks: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The objective that keeps the expected total of these shortfalls down, and its best solution."""
+        shortfall = np.zeros(len(self.program.cost))
+        for slack in slacks:
+            shortfall[slack] = -self.problem.states.probability
+        return shortfall, self._maximise(shortfall)
+
+    def _allow(self, slacks: list[np.ndarray]) -> None:
+        for slack in slacks:
+            set_bounds(self.highs, slack.ravel(), np.zeros(slack.size), np.full(slack.size, np.inf))
+
+    def relief(self, design: Design) -> np.ndarray:
+        """By (limit, state), as in `limit_duals`: how fast more of it would reduce the least possible shortfall."""
+        slacks = [self.program.variables[name] for name in SLACKS]
+        self._fix(design)
+        self._allow(slacks)
+        shortfall, values = self._least(slacks)
+        duals = limit_duals(self.program, self.highs.getSolution(), limited_offers(self.problem))
+        return duals / (self.scale * self.problem.states.probability) * (-shortfall @ values > negligible(0))
+
     def plan(self, design: Design, *, make_do: bool = False) -> Plan:
         program, states, columns = self.program, self.problem.states, self.program.variables
-        capacity, limiting = program.constraints["capacity"], np.zeros(program.constraints["capacity"].shape, bool)
         self._fix(design)
         hard = [columns[name] for name in SLACKS if make_do and not program.upper[columns[name]].any()]
+        self._allow(hard)
         for slack in hard:
-            set_bounds(self.highs, slack.ravel(), np.zeros(slack.size), np.full(slack.size, np.inf))
-        for slack in hard:
-            shortfall = np.zeros(len(program.cost))
-            shortfall[slack] = -states.probability
-            values = self._maximise(shortfall)
-            if -shortfall @ values > negligible(0):
-                limiting |= _padded(self.highs.getSolution().row_dual, capacity) > _NOISE
-            self._keep(shortfall, values)
+            self._keep(*self._least([slack]))
         values = self._maximise(program.cost)
-        solution = self.highs.getSolution()
+        duals = _duals(program, self.highs.getSolution(), limited_offers(self.problem))
         if self.problem.settings.risk.weight:
             self._keep(program.cost, values)
             values = self._maximise(self.margin)
             set_cost(self.highs, program.cost * self.scale)
         added = np.arange(len(program.rows), self.highs.getNumRow(), dtype=np.int32)
         self.highs.deleteRows(len(added), added)
-        by_decision = summing(states.decision, len(states.decisions)).T / self.scale
-        duals = _padded(solution.row_dual, capacity), np.array(solution.col_dual)[columns["available"]]
-        capacity_value, return_value = (
-            (dual if solution.dual_valid else np.nan * dual) @ by_decision for dual in duals
-        )
         reported = {name: _sparse(values[columns[name]].T) for name in _REPORTED if name in columns}
-        return Plan(reported, capacity_value, return_value, sp.csr_array(limiting.T * 1.0))
+        return _plan(self.problem, reported, duals @ summing(states.decision, len(states.decisions)).T / self.scale)

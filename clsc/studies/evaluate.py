@@ -12,7 +12,8 @@ from clsc.errors import BadInput, Unbounded, listing
 from clsc.model.accounts import Design
 from clsc.model.build import headroom
 from clsc.model.problem import Overrides, Problem, pose
-from clsc.settings import Settings, flatten, is_change, resolve
+from clsc.settings import Settings, is_change, merge, resolve
+from clsc.solution.causes import shortfall_causes
 from clsc.solution.dataset import solution_of
 from clsc.solution.describe import SIDES
 from clsc.solution.intervals import mean_interval, share_interval
@@ -30,12 +31,12 @@ def evaluate(
 ) -> store.Result:
     """The content of solution.nc, with shortfalls. Without `case`, the tables are those that the solution carries."""
     saved = saved_design(solution)
-    tables = read_case(saved if case is None else case, encoding=flatten(settings or {}).get("encoding"))
-    chosen = resolve(*inherited(saved, tables, case is not None), settings)
-    if decided := [
-        key for key in flatten(settings or {}) if key in _DECIDED and chosen.flat()[key] != Settings().flat()[key]
-    ]:
-        raise BadInput(f"evaluate holds the saved design fixed, so {decided[0]} has no effect. Use it with solve.")
+    if isinstance(settings, Case | str | os.PathLike):
+        raise BadInput("evaluate takes the settings second. Name other tables as evaluate(solution, case=...).")
+    asked = merge(settings)
+    tables = read_case(saved if case is None else case, encoding=asked.get("encoding"))
+    _refuse_redesign(saved, asked)
+    chosen = resolve(*inherited(saved, tables, case is not None), {k: v for k, v in asked.items() if k not in _DECIDED})
     problem = pose(tables, chosen.but({"risk.weight": 0}))
     warnings = []
     if chosen.risk.weight and count_scenarios(problem.blocks) > limits.RISK_SCENARIOS:
@@ -82,6 +83,14 @@ def inherited(saved: xr.Dataset, case: Case, is_new: bool) -> list[dict[str, Any
     return [{key: value for key, value in layer.items() if key not in _DECIDED} for layer in layers]
 
 
+def _refuse_redesign(saved: xr.Dataset, asked: dict[str, Any]) -> None:
+    """The rules that the design was chosen under may be repeated."""
+    now, allowed = resolve({k: v for k, v in asked.items() if k in _DECIDED}).flat(), Settings().flat()
+    for key in _DECIDED:
+        if now[key] not in (allowed[key], store.stored_settings(saved).get(key)):
+            raise BadInput(f"evaluate holds the saved design fixed, so {key} has no effect. Use it with solve.")
+
+
 def held_fixed(problem: Problem, design: Design) -> Ledger:
     try:
         return Ledger(problem, operate(problem, design))
@@ -121,11 +130,12 @@ def _stress(ledger: Ledger) -> tuple[dict[str, Any], list[str]]:
     order = np.argsort(profit)
     reached = np.searchsorted(np.cumsum(scenarios.probability[order]), _QUANTILES - 1e-12).clip(0, len(order) - 1)
     reached[-1] = len(order) - 1
-    shortfall, exact = ledger.chance(np.any(list(ledger.short().values()), axis=0))
+    short = ledger.short()
+    shortfall, exact = ledger.chance(short)
     loss = float(scenarios.probability @ (profit < 0))
     found = {
         "shortfall_probability": shortfall,
-        "shortfall_cause": ("facility", ledger.causes()),
+        "shortfall_cause": ("facility", shortfall_causes(ledger, short)),
         "loss_probability": loss,
         "profit_quantile": xr.DataArray(profit[order[reached]], {"quantile": _QUANTILES}),
     }

@@ -31,12 +31,12 @@ class _Trial(NamedTuple):
 class _Replication(NamedTuple):
     gap: float
     chosen: np.ndarray
-    short: list[str]
+    short: list[str]  # the penalties that its shortfalls lack
     status: str
 
 
 def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
-    """The content of replicate.nc. The design is `solve`'s; the samples are `sampled` if that is chosen, else `paths`."""
+    """The content of replicate.nc. The design is `solve`'s; the samples are `paths`, unless it is `sampled`."""
     started, problem = time.monotonic(), pose(*case_and_settings(case, settings))
     chosen = problem.settings
     if problem.adaptive or problem.has_storage:
@@ -74,7 +74,7 @@ def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
         "chosen": (("replication", "facility"), opened),
         "chosen_share": ("facility", opened[solved].mean(axis=0) if solved.any() else opened[0]),
     }
-    needs = " and ".join(sorted({f"policy.{name}_penalty" for run in runs for name in run.short}))
+    needs = " and ".join(sorted({name for run in runs for name in run.short}))
     return result_of(
         xr.Dataset(variables, facility_labels(problem) | {"replication": seeds}),
         "replicate",
@@ -90,7 +90,7 @@ def _replication(trial: _Trial, seed: int) -> _Replication:
     """The sample's bound, less what the design earns on the same sample, overstates its gap on average."""
     problem = pose(trial.case, trial.settings.but({"uncertainty.seed": seed}))
     tried, risk = held_fixed(problem, trial.design), problem.settings.risk
-    short = [name for name, states in tried.short(unpriced_only=True).items() if states.any()]
+    short = tried.missing_penalties()
     try:
         best = optimise(problem)
     except Infeasible:

@@ -10,6 +10,7 @@ from clsc.case.case import Source
 from clsc.cluster import spread
 from clsc.errors import BadInput, Infeasible
 from clsc.model.problem import Overrides, Problem, case_and_settings, pose
+from clsc.solution.causes import shortfall_causes
 from clsc.solution.describe import SIDES, facility_labels, result_of
 from clsc.solution.intervals import mean_interval
 from clsc.solution.ledger import Ledger
@@ -36,9 +37,11 @@ def value(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
     variables: dict[str, Any] = {"stochastic": profit, "expected_profit": profit, "gap": best.outcome.gap}
     variables["open"] = (("facility", "period"), best.open_by_period())
     variables |= _wait_and_see(best, bound)
-    variables |= _mean_design(problem, profit, bound)
+    mean, tried = _mean_design(problem)
+    variables |= _value_of_planning(mean, tried, profit, bound)
     dataset, seconds = xr.Dataset(variables, facility_labels(problem)), {"total": time.monotonic() - started}
-    return result_of(dataset, "value", problem, [best.outcome.status], seconds, None, warnings)
+    statuses, needs = [best.outcome.status, mean.outcome.status], " and ".join(tried.missing_penalties())
+    return result_of(dataset, "value", problem, statuses, seconds, None, warnings, missing_penalties=needs)
 
 
 def _wait_and_see(best: Ledger, bound: float) -> dict[str, Any]:
@@ -70,21 +73,25 @@ def _each_alone(problem: Problem, branches: np.ndarray) -> np.ndarray:
     return np.array([best_objective(problem.knowing(scenario), templates) for scenario in branches])
 
 
-def _mean_design(problem: Problem, profit: float, bound: float) -> dict[str, Any]:
+def _mean_design(problem: Problem) -> tuple[Ledger, Ledger]:
+    """The mean scenario's best design: in that scenario, and under the real uncertainty."""
     real = upfront(problem)
     try:
         mean = best_design(real.with_outcomes([mean_of(block) for block in real.blocks]))
     except Infeasible as error:
         raise Infeasible(f"The case has a design, but its mean scenario has none.\n{error}") from None
-    tried = held_fixed(real, mean.outcome.design)
-    short = np.any([np.zeros(len(real.states), bool), *tried.short(unpriced_only=True).values()], axis=0)
+    return mean, held_fixed(real, mean.outcome.design)
+
+
+def _value_of_planning(mean: Ledger, tried: Ledger, profit: float, bound: float) -> dict[str, Any]:
+    short = tried.short(unpriced_only=True)
     earned = -np.inf if short.any() else tried.expected_profit
     return {
         "mean_value": mean.expected_profit,
         "mean_design": (("facility", "period"), mean.open_by_period()),
         "mean_design_profit": earned,
         "shortfall_probability": tried.chance(short)[0],
-        "shortfall_cause": ("facility", tried.causes()),
+        "shortfall_cause": ("facility", shortfall_causes(tried, short)),
         "vss": profit - earned,
         "vss_bracket": xr.DataArray([profit - earned, bound - earned], SIDES),
     }

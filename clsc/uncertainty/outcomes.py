@@ -66,6 +66,7 @@ def outcomes_of(tables: Tables, periods: pd.Index, settings: Settings, findings:
         blocks = _given(tables, periods, each, options.points, findings)
     else:
         _need_distributions(tables, options.name)
+        findings.warnings += _left_out(tables, options.name)
         if options.name == "quadrature":
             blocks = [_quadrature(period, options.points) for period in each]
         else:
@@ -94,6 +95,23 @@ def _need_distributions(tables: Tables, method: str) -> None:
             f"uncertainty={method} ignores scenarios, and the demand of {listing(rows.facility[~general].unique())} is "
             "given only by scenario. Use uncertainty=given, or add demand rows that name no scenario."
         )
+
+
+def _left_out(tables: Tables, method: str) -> list[str]:
+    """Warnings of what only a tree or scenarios describe, which this method would quietly hold constant."""
+    stated = {*tables["returns"].variable} | ({"demand_factor"} if (tables["demand"].sd > 0).any() else set())
+    effects = {
+        "demand_factor": "demand never varies. Give the demand table an sd",
+        "return_rate": "nothing is returned. Give return_rate in the returns table",
+        "return_quality": "every return is of quality 1. Give return_quality in the returns table",
+    }
+    neutral = {"demand_factor": 1, "return_rate": 0, "return_quality": 1}
+    return [
+        f"uncertainty={method} ignores the {table} table, so {effect}."
+        for table in ("tree", "scenarios")
+        for column, effect in effects.items()
+        if column not in stated and (tables[table][column].dropna() != neutral[column]).any()
+    ]
 
 
 def _distributions(rows: pd.DataFrame, variable: str, default: float, periods: pd.Index) -> list[_Discrete]:

@@ -9,7 +9,6 @@ are the combinations of those classes.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -168,7 +167,9 @@ def count_states(blocks: list[Block], periods: pd.Index, lives: Lives, links: Li
 def _combinations(classes: dict[int, np.ndarray], blocks: list[Block]) -> tuple[dict[int, np.ndarray], np.ndarray]:
     """For every combination of classes, a branch of each block that stands for it; and the table of probabilities."""
     weights = [np.bincount(of, blocks[block].probability) for block, of in classes.items()]
-    probability = np.asarray(reduce(np.multiply.outer, weights, 1.0))
+    probability = np.ones(())
+    for weight in weights:
+        probability = probability[..., None] * weight
     index = np.indices(probability.shape).reshape(len(classes), probability.size)
     branches = dict.fromkeys(range(len(blocks)), np.zeros(probability.size, int))
     for (block, of), chosen in zip(classes.items(), index, strict=True):
@@ -177,7 +178,8 @@ def _combinations(classes: dict[int, np.ndarray], blocks: list[Block]) -> tuple[
 
 
 def states_of(blocks: list[Block], periods: pd.Index, lives: Lives, links: Links, discount: np.ndarray) -> States:
-    rows, decision_rows, lookups = [], [], []
+    rows, decision_rows = [], []
+    lookups: list[Lookup] = []
     deciding: Lookup | None = None
     state_count = decision_count = 0
     for t, stage in enumerate(_stages(blocks, periods, lives, links)):

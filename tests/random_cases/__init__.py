@@ -1,0 +1,84 @@
+"""Small seeded cases, for comparing clsc with the reference and for testing properties.
+
+Each feature draws from a generator of its own, so one seed gives the same network with and without a feature.
+"""
+
+import functools
+
+from tests.random_cases import chain, extras
+from tests.random_cases.draft import Dice, Draft
+from tests.reference import solve_reference
+
+FEATURES = (
+    "money",
+    "expansion",
+    "budget",
+    "family",
+    "weibull",
+    "take_back",
+    "penalties",
+    "downgrade",
+    "geography",
+    "carbon_price",
+    "carbon_cap",
+    "processes",
+    "bypass",
+    "unlimited",
+    "forward_candidates",
+    "risk",
+    "adaptive",
+    "storage",
+)
+# In order, with the features that ask for each step; none means always.
+STEPS = (
+    (chain.add_goods, ()),
+    (chain.add_uncertainty, ()),
+    (extras.add_family, ("family",)),
+    (extras.add_weibull, ("weibull",)),
+    (chain.add_network, ()),
+    (extras.add_processes, ("processes",)),
+    (extras.add_bypass, ("bypass",)),
+    (extras.add_downgrade, ("downgrade",)),
+    (extras.add_forward_candidates, ("forward_candidates",)),
+    (extras.add_unlimited, ("unlimited",)),
+    (extras.add_take_back, ("take_back",)),
+    (extras.add_penalties, ("penalties",)),
+    (extras.add_expansion, ("expansion",)),
+    (extras.add_money, ("money",)),
+    (extras.add_budget, ("budget",)),
+    (extras.add_geography, ("geography",)),
+    (extras.add_emissions, ("carbon_price", "carbon_cap")),
+    (extras.add_carbon_price, ("carbon_price",)),
+    (extras.add_carbon_cap, ("carbon_cap",)),
+    (extras.add_risk, ("risk",)),
+    (extras.add_adaptive, ("adaptive",)),
+    (extras.add_storage, ("storage",)),
+)
+
+
+def random_case(seed, features=()):
+    """Tables by name, and flat dotted settings."""
+    if unknown := set(features) - set(FEATURES):
+        raise ValueError(f"unknown features {sorted(unknown)}")
+    if {"carbon_cap", "risk"} <= set(features):
+        raise ValueError("clsc refuses carbon_cap together with risk")
+    draft = Draft()
+    for step, wanted_by in STEPS:
+        if not wanted_by or set(wanted_by) & set(features):
+            step(draft, Dice(f"{seed} {step.__name__}"))
+    return draft.tables(), draft.settings
+
+
+def mixed_features(seed, among=FEATURES):
+    """About a third of the features, and at least one."""
+    dice = Dice(f"{seed} mix")
+    chosen = [feature for feature in among if dice.chance(0.3)] or [dice.choice(list(among))]
+    if {"carbon_cap", "risk"} <= set(chosen):
+        chosen.remove(dice.choice(["carbon_cap", "risk"]))
+    return tuple(chosen)
+
+
+@functools.cache
+def random_reference(seed, features=()):
+    """The reference's result for `random_case(seed, features)`, solved once a process. `features` is a tuple."""
+    return solve_reference(*random_case(seed, features))
