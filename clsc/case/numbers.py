@@ -67,7 +67,7 @@ def read_number(text: str, decimal_mark: Callable[[str], str | None]) -> float:
                 whole, fraction = digits.split(doubt[1])
                 raise Ambiguous(
                     f"'{text}' is ambiguous: '{doubt[1]}' may be a thousands separator or a decimal mark, and no "
-                    f"other number settles it. Write {whole}{fraction}, or {digits}0 for the decimal."
+                    f"other number settles it. Write {whole}{fraction} or, for a decimal, add a zero: {digits}0."
                 )
         else:
             mark = "," if _SHOWS_DECIMAL[","].fullmatch(digits) else "."

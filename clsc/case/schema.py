@@ -10,18 +10,23 @@ from clsc.limits import LARGEST_NUMBER
 WASTE = "waste"
 KINDS = ("product", "part", "module", "material")
 CONDITIONS = ("new", "used", "reusable", "scrap", "sorted")
-FORWARD_ROLES = ("supplier", "manufacturer", "assembly", "distribution", "retailer")
-ROLES = (
-    *FORWARD_ROLES,
-    "collection",
-    "disassembly",
-    "refurbishment",
-    "remanufacturing",
-    "bulk_recycling",
-    "material_recycling",
-    "disposal",
-    "market",
-)
+ROLE_MEANINGS = {
+    "supplier": "Sells what its rows of the supply table offer, finished products too",
+    "manufacturer": "Makes the modules of its rows in the supply table, from their materials",
+    "assembly": "Builds products from their bill of materials",
+    "distribution": "Passes new products on",
+    "retailer": "Meets demand, and takes products back at the end of their life",
+    "collection": "Passes used products on",
+    "disassembly": "Takes used products apart; the return quality is the share of parts and modules that is reusable",
+    "refurbishment": "Makes reusable parts as good as new",
+    "remanufacturing": "Makes reusable modules as good as new",
+    "bulk_recycling": "Shreds scrap parts and modules into sorted materials; the rest of their weight is waste",
+    "material_recycling": "Turns scrap and sorted materials into new ones, by the kg",
+    "disposal": "Takes waste, by the kg",
+    "market": "Buys any new material, part or module that has a price",
+}
+ROLES = tuple(ROLE_MEANINGS)
+FORWARD_ROLES = ROLES[: ROLES.index("retailer") + 1]
 
 
 def keyword(text: str) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from clsc.case.case import Case
 from clsc.case.places import column_letter
-from clsc.case.schema import ROLES, TABLES, Column
+from clsc.case.schema import ROLE_MEANINGS, ROLES, TABLES, Column
 from clsc.errors import BadInput
 from clsc.settings import DECLARED, carried
 from clsc.spreadsheets import append_rows, save_workbook, workbook_of, write_csv_files
@@ -58,6 +58,7 @@ def _guided_workbook(case: Case) -> Any:
             guide = _guide(table.name, column)
             guide.add(f"{letter}2:{letter}{_GUIDED_ROWS}")
             sheet.add_data_validation(guide)
+    append_rows(book["About"], [[], ["A facility's role can be:"], *map(list, ROLE_MEANINGS.items())])
     known = [[key, entry.metadata["meaning"]] for key, entry in carried(DECLARED).items()]
     append_rows(book["About"], [[], ["The settings sheet can hold:"], *known])
     book["About"].column_dimensions["A"].width = 34

@@ -144,7 +144,8 @@ def sweep_jobs(result: xr.Dataset) -> pd.DataFrame:
     )
     frame["status"], frame["expected_profit"] = result["status"].values.ravel(), main.expected_profit.values.ravel()
     numbers: dict[tuple, int] = {}
-    rows, before = [], None
+    rows = []
+    before: dict[str, int] | None = None
     for at in range(count):
         if np.isnan(frame.expected_profit[at]):
             rows.append((0, "", ""))

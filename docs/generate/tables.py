@@ -1,0 +1,125 @@
+"""docs/tables.md: the tables from their declaration, and the roles' processes from the recipes that the model uses."""
+
+import pandas as pd
+
+from clsc import read_case
+from clsc.case.schema import ROLE_MEANINGS, ROLES, TABLES, WASTE
+from clsc.network.roles import recipes
+
+INTRODUCTION = """\
+# Tables and roles
+
+<!-- Written by `python -m docs.generate tables` from clsc/case/schema.py and clsc/network/roles.py. -->
+
+A case is a workbook with one sheet for each table, or a folder with one CSV file for each. **Bold** columns are
+required; the others can be left out. All money is in one currency, and a period is any length of time that you keep to.
+[Your own case](own-case.md) builds one from nothing, and [Spreadsheets](spreadsheets.md) lists the forms of file.
+"""
+NOTES = {
+    "facilities": """\
+A process unit is one unit of any of the role's [processes](#processes-of-each-role), and all of them share the
+capacity. A candidate that opens stays open. A retailer has no `capacity`, `unit_cost` or `opening_cost`. Give both
+coordinates or neither.""",
+    "components": """\
+Each product that is collected costs `price` - `trade_in_price`. A `price` of 0 means that a market takes the goods for
+nothing. A weight is needed for a part or module that reaches bulk recycling, and for goods on a lane that charges or
+emits by the tonne-km. Without a shape, `lifetime` is a whole number of periods.""",
+    "bom": """\
+It serves both ways: assembly and manufacturers take these amounts, and disassembly and bulk recycling give them back.
+A product that is only bought, and never taken apart, needs no rows.""",
+    "supply": "A supplier or manufacturer offers nothing but its rows here. The facility's own `unit_cost` is added.",
+    "lanes": """\
+Goods move only along lanes. A lane carries whatever its source gives and its target takes, and never leads from a
+facility to itself. One unit costs `unit_cost` + `cost_per_tonne_km` x km x `weight_kg` / 1000; a unit of a material or
+of waste is a kg. Where rows overlap, one wins whole: the one that names a component, then the one that names more
+facilities. A tie between rows with different values is a fault.""",
+    "demand": """\
+Demand is met in full, unless `policy.unmet_penalty` is set. A row that names a period or scenario overrides one that
+leaves it blank. The returns at a retailer are the return rate times its demand, or past sales, one `lifetime`
+earlier.""",
+    "returns": """\
+One row with probability 1 makes a rate or quality certain. Each period draws its rate, its quality and its demand
+independently.""",
+    "tree": "Periods that it leaves out use `sd` and the returns table. A case has a tree or scenarios, not both.",
+    "scenarios": "A row with no period holds throughout, so three rows make a low, a middle and a high case.",
+    "processes": """\
+The rows with the same `role` and `process` make one process, which needs at least one input. Each facility of the role
+can run all of its processes, in the mix that earns most. Amounts are fixed: they do not depend on the return quality.
+Any component can be given any condition, so `scrap` of a product can link two roles of your own.""",
+    "settings": """\
+The command line wins over this table. Separate the names in `design.open` and `design.closed` with commas.
+`clsc --help` lists the settings.""",
+}
+GOODS = """\
+Goods are a component in a condition (new, used, reusable, scrap or sorted), or waste. Whatever a facility gives must
+leave it along a lane, to a facility that takes those goods in that condition.
+"""
+EXAMPLE = """\
+## Processes of each role
+
+Here a *machine* (a 12 kg product) holds 2 *pumps* (a part of 3 kg, with 2 kg of steel), 1 *motor* (a module of 5 kg,
+with 4 kg of steel) and 1 kg of *steel*, whose `recycling_ratio` is 0.9. All have a price. q is the return quality. A
+starred process exists only with `policy.downgrade=true`.
+"""
+
+
+def table(headings, rows):
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in [headings, ["---"] * len(headings), *rows])
+
+
+def columns_of(declared):
+    rows = [
+        [f"**`{c.name}`**" if c.required else f"`{c.name}`", c.meaning, c.unit, c.allowed, c.blank]
+        for c in declared.columns
+    ]
+    columns = table(["column", "meaning", "unit", "allowed", "blank means"], rows)
+    return f"## {declared.name}\n\n{declared.meaning}.\n\n{columns}\n{NOTES[declared.name]}\n"
+
+
+def example_tables():
+    components = {
+        "component": ["machine", "pump", "motor", "steel"],
+        "kind": ["product", "part", "module", "material"],
+        "weight_kg": [12, 3, 5, 1],
+        "price": 1,
+        "recycling_ratio": [None, None, None, 0.9],
+    }
+    bom = {
+        "parent": ["machine", "machine", "machine", "pump", "motor"],
+        "component": ["pump", "motor", "steel", "steel", "steel"],
+        "quantity": [2, 1, 1, 2, 4],
+    }
+    frames = {
+        "facilities": {"facility": ROLES, "role": ROLES},
+        "components": components,
+        "bom": bom,
+        "lanes": {"source": ["assembly"], "target": "retailer"},
+        "demand": {"facility": ["retailer"], "product": "machine", "mean": 1},
+    }
+    blank = {name: pd.DataFrame(columns=declared.names) for name, declared in TABLES.items()}
+    return blank | read_case({name: pd.DataFrame(columns) for name, columns in frames.items()}).tables
+
+
+def goods(terms):
+    def one(term):
+        size = abs(term.per_quality)
+        amount = f"{size:g} {'q' if term.per_quality > 0 else '(1 - q)'}" if size else f"{term.amount:.3g}"
+        what = WASTE if term.component == WASTE else f"{term.condition} {term.component}"
+        return f"{amount.removeprefix('1 ')}{' kg' * (term.component in ('steel', WASTE))} {what}"
+
+    return ", ".join(map(one, terms))
+
+
+def processes():
+    tables = example_tables()
+    always = recipes(tables, downgrade=False)
+    ordered = sorted(recipes(tables, downgrade=True), key=lambda r: (ROLES.index(r.role), r not in always))
+    rows = [[f"`{r.role}`", r.name + r" \*" * (r not in always), goods(r.takes), goods(r.gives)] for r in ordered]
+    return table(["role", "process", "one unit takes", "and gives"], rows)
+
+
+def page():
+    overview = [[f"[{t.name}](#{t.name})", t.meaning, "yes" if t.required else ""] for t in TABLES.values()]
+    roles = table(["role", "what it does"], [[f"`{role}`", meaning] for role, meaning in ROLE_MEANINGS.items()])
+    sections = [INTRODUCTION, table(["table", "holds", "required"], overview), *map(columns_of, TABLES.values())]
+    return "\n".join([*sections, "## Roles\n", GOODS, roles, EXAMPLE, processes()])
