@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -14,6 +15,7 @@ from clsc.report.answers import answer
 from clsc.report.figures.style import FONT, RIGHT_TO_LEFT_RUN, Spec
 from clsc.report.parts import Figure, Table
 
+_FILES = files(__package__) / "templates"
 _CONTENT = {
     "solve": solution_page.content,
     "evaluate": solution_page.content,
@@ -30,16 +32,7 @@ def render(result: xr.Dataset) -> str:
 
     content = _CONTENT[result.attrs["study"]](result)
     figures = [part for section in content.sections for part in section.parts if isinstance(part, Figure)]
-    own = files(__package__) / "templates"
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["text"] = _text
-    environment.tests |= {
-        "figure": lambda part: isinstance(part, Figure),
-        "table": lambda part: isinstance(part, Table),
-    }
-    return environment.from_string((own / "page.html").read_text("utf-8")).render(
+    return _template().render(
         case=result.attrs["case"],
         content=content,
         answer=answer(result),
@@ -50,12 +43,25 @@ def render(result: xr.Dataset) -> str:
         from_file=assumptions.command_from_file(result),
         software=assumptions.software(result),
         font=Markup(FONT),
-        styles=Markup((own / "page.css").read_text("utf-8")),
-        script=Markup((own / "page.js").read_text("utf-8")),
+        styles=Markup((_FILES / "page.css").read_text("utf-8")),
+        script=Markup((_FILES / "page.js").read_text("utf-8")),
         plotly=Markup(get_plotlyjs()),
         # With no "<" in it, no name can end the script element that holds it.
         data=Markup(_packed(figures).replace("<", "\\u003c")),
     )
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["text"] = _text
+    environment.tests |= {
+        "figure": lambda part: isinstance(part, Figure),
+        "table": lambda part: isinstance(part, Table),
+    }
+    return environment.from_string((_FILES / "page.html").read_text("utf-8"))
 
 
 def _text(value: object) -> Markup:

@@ -166,14 +166,13 @@ def sweep(result: xr.Dataset) -> Content:
     tiles = [
         Tile("Runs with a design", f"{len(done)} of {len(jobs)}", f"each a run of clsc {result.attrs['swept_study']}")
     ]
-    if len(done):
-        tiles.append(Tile("Different designs", str(done.design.max()), "by what opens, and when"))
-        for label, at in (
-            ("Lowest profit", done.expected_profit.idxmin()),
-            ("Highest profit", done.expected_profit.idxmax()),
-        ):
-            where = ", ".join(f"{dim}={sweeps.setting_text(jobs[dim][at])}" for dim in dims)
-            tiles.append(Tile(label, money(result, jobs.expected_profit[at]), where))
+    tiles.append(Tile("Different designs", str(done.design.max()), "by what opens, and when"))
+    for label, at in (
+        ("Lowest profit", done.expected_profit.idxmin()),
+        ("Highest profit", done.expected_profit.idxmax()),
+    ):
+        where = ", ".join(f"{dim}={sweeps.setting_text(jobs[dim][at])}" for dim in dims)
+        tiles.append(Tile(label, money(result, jobs.expected_profit[at]), where))
     values = {name: sweeps.job_values(result, name) for name in sweeps.HEADLINES if name in result}
     values = {name: own for name, own in values.items() if name == "expected_profit" or np.nan_to_num(own).any()}
     note = "Between two changes of design, every run opens the same facilities in the same periods."
@@ -183,12 +182,11 @@ def sweep(result: xr.Dataset) -> Content:
         if name == "expected_profit" or np.isfinite(own).any()
     ]
     sections = [Section("sweep", "How the answer moves", parts)]
-    if len(done):
-        opened = result["open"].isel(chain=0, point=0, missing_dims="ignore").values
-        opened = opened.reshape(len(jobs), *opened.shape[-2:])
-        designs = {f"Design {row.design}": opened[row.Index] for row in done.drop_duplicates("design").itertuples()}
-        if compared := list(_designs(result, "What each design opens", designs)):
-            sections.append(Section("designs", "The designs", compared))
+    opened = result["open"].isel(chain=0, point=0, missing_dims="ignore").values
+    opened = opened.reshape(len(jobs), *opened.shape[-2:])
+    designs = {f"Design {row.design}": opened[row.Index] for row in done.drop_duplicates("design").itertuples()}
+    if compared := list(_designs(result, "What each design opens", designs)):
+        sections.append(Section("designs", "The designs", compared))
     return Content(
         "Sensitivity study", tiles, [*sections, Section("runs", "The runs", list(_runs(result, jobs, values)))]
     )
@@ -198,12 +196,11 @@ def _runs(result: xr.Dataset, jobs: pd.DataFrame, values: Mapping[str, np.ndarra
     dims = frames.swept_dimensions(result)
     shown = jobs.assign(**{dim: jobs[dim].map(sweeps.setting_text) for dim in dims}, **values)
     shown = shown.assign(status=jobs.status.map(words), message=result["message"].values.ravel())
-    settings: Columns = {"job": "Run"} | {dim: dim for dim in dims} | {"status": "Status"}
-    columns: Columns = settings | {"design": ("Design", whole)}
+    settings: Columns = {"job": "Run", **{dim: dim for dim in dims}, "status": "Status"}
+    columns: Columns = {**settings, "design": ("Design", whole)}
     for name in values:
         unit = sweeps.unit_of(result, name).strip("%")
         columns[name] = (sweeps.HEADLINES[name] + f" ({unit})" * bool(unit), partial(sweeps.shown_value, name))
-    if len(done := shown[jobs.design > 0]):
-        yield table("runs", "Runs with a design", done, columns)
+    yield table("runs", "Runs with a design", shown[jobs.design > 0], columns)
     if len(failed := shown[jobs.design == 0]):
         yield table("failures", "Runs with no design", failed, settings | {"message": "Why"})
