@@ -108,8 +108,12 @@ def _client(cluster: str) -> Any:
     return client
 
 
+def _own_version() -> str:
+    return metadata.version("clsc")
+
+
 def _check_versions(client: Any, cluster: str) -> None:
-    own = metadata.version("clsc")
+    own = _own_version()
     for worker, version in client.run(metadata.version, "clsc", on_error="return").items():
         if version != own and isinstance(version, str | metadata.PackageNotFoundError):
             has = f"clsc {version}" if isinstance(version, str) else "no clsc"

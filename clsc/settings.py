@@ -156,6 +156,7 @@ def _declared(section: Any, prefix: str = "") -> Iterator[tuple[str, Field]]:
 
 
 DECLARED = dict(_declared(Settings))
+CASE_KEYS = ("case", "case.path")  # written like settings on the command line and in experiments; they pick the case
 _ALIASES = {"uncertainty.name": "uncertainty", "solver": "solver.name"}
 
 

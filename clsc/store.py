@@ -6,7 +6,7 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -169,6 +169,15 @@ def read(path: Path, *, only_case: bool = False) -> Result:
             f"{path} cannot be read: it is cut off, damaged or not NetCDF ({getattr(error, 'strerror', error)}). "
             "Copy it again, or repeat its run."
         ) from None
+
+
+def swept_values(path: Path) -> dict[str, list[Any]]:
+    """Of a sweep.nc. Anything else has none, and `read` says what is wrong with it."""
+    with suppress(OSError, RuntimeError, ValueError, TypeError, AttributeError):
+        if path.suffix.lower() == ".nc" and path.is_file():
+            with _for_netcdf(path) as name, _HDF5, netCDF4.Dataset(name) as file:
+                return {str(key): list(values) for key, values in json.loads(file.getncattr("swept")).items()}
+    return {}
 
 
 def _check_format(attrs: Mapping[str, Any], path: Path) -> None:

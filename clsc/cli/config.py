@@ -19,11 +19,10 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from clsc import bundled, limits
-from clsc.errors import BadInput, suggest
-from clsc.settings import DECLARED, Flat, Settings, flatten, kind_of, merge, resolve
+from clsc.errors import BadInput, nearest, suggest
+from clsc.settings import CASE_KEYS, DECLARED, Flat, Settings, flatten, kind_of, merge, resolve
 
-_CASE = ("case", "case.path")
-_SELECTORS = (*_CASE, "experiment")
+_SELECTORS = (*CASE_KEYS, "experiment")
 
 
 @dataclass(frozen=True)
@@ -49,17 +48,24 @@ def request_of(overrides: list[str], multirun: bool, config_dir: Path | None) ->
         if given.get("uncertainty", asked.get("uncertainty")) != asked.get("uncertainty") and "uncertainty" in asked:
             asked = {key: values for key, values in asked.items() if not key.startswith("uncertainty.")}
     (command,) = asked.pop("command", ["solve"])
-    if given.keys() & _CASE:
-        asked = {key: values for key, values in asked.items() if key not in _CASE}
+    if given.keys() & CASE_KEYS:
+        asked = {key: values for key, values in asked.items() if key not in CASE_KEYS}
     asked |= given
     axes = {key: values for key, values in asked.items() if len(values) > 1}
     if axes and not multirun:
         key = next(iter(axes))
-        listed = f", or write a list as {key}=[a,b]" if key in DECLARED and kind_of(key) is tuple else ""
-        raise BadInput(
-            f"Setting {key} has several values. Add -m to sweep them{listed}. Write numbers as 1300.5, with no comma."
-        )
+        names = key in DECLARED and kind_of(key) is tuple
+        other = f"write a list as {key}=[a,b]" if names else "write a number as 1300.5, with no comma"
+        raise BadInput(f"Setting {key} has several values. Add -m to sweep them, or {other}.")
     return Request(str(command), {key: values[0] for key, values in asked.items() if key not in axes}, axes, multirun)
+
+
+def with_swept(request: Request, swept: Mapping[str, list[Any]]) -> Request:
+    """A sweep.nc carries the values that it swept, as any result carries its settings: the request wins over them."""
+    asked = request.fixed.keys() | request.axes.keys()
+    dropped = ("case", "uncertainty.") if "uncertainty" in asked else ("case",)
+    axes = {key: values for key, values in swept.items() if key not in asked and not key.startswith(dropped)}
+    return replace(request, axes=axes | request.axes, multirun=request.multirun or bool(axes))
 
 
 def job_overrides(axes: Mapping[str, list[Any]]) -> list[list[str]]:
@@ -95,7 +101,7 @@ def _in_grammar(value: Any) -> str:
 
 def settings_of(carried: list[Flat], asked: Mapping[str, Any]) -> Settings:
     """The command line wins, then what the case carries, then conf/."""
-    own = merge(*carried, {key: value for key, value in asked.items() if key not in _CASE})
+    own = merge(*carried, {key: value for key, value in asked.items() if key not in CASE_KEYS})
     groups = [f"uncertainty={own['uncertainty']}"] if "uncertainty" in own else []
     if own.get("solver.name") in _options(bundled.CONF / "solver"):
         groups.append(f"solver={own['solver.name']}")
@@ -152,8 +158,7 @@ def _options(folder: Path) -> list[str]:
     return sorted(path.stem for path in folder.glob("*.yaml"))
 
 
-@cache
-def _composed(groups: tuple[str, ...]) -> tuple[Flat, dict[str, Any], bool]:
+def _compose(groups: tuple[str, ...]) -> tuple[Flat, dict[str, Any], bool]:
     """The settings that conf/ gives with these group choices, the sweep that they ask for, and whether they do."""
     try:
         with initialize_config_dir(str(bundled.CONF), version_base="1.3"):
@@ -168,6 +173,9 @@ def _composed(groups: tuple[str, ...]) -> tuple[Flat, dict[str, Any], bool]:
     return flat, swept, bool(swept) or str(config.hydra.mode).endswith("MULTIRUN")
 
 
+_composed = cache(_compose)  # for the bundled groups alone: a user's file may change
+
+
 def _experiment(name: str, folder: Path) -> tuple[Flat, dict[str, Any], bool]:
     """The settings that an experiment makes, which win over a case's own."""
     homes = {option: home for home in (folder, bundled.CONF) for option in _options(home / "experiment")}
@@ -178,16 +186,26 @@ def _experiment(name: str, folder: Path) -> tuple[Flat, dict[str, Any], bool]:
         raise BadInput(f"{mine} has the name of a bundled experiment. Rename it.")
     if not re.search(rb"(?m)^(\xef\xbb\xbf)?# *@package +_global_", path.read_bytes()):
         raise BadInput(f"{path}: an experiment starts with the line `# @package _global_`. Add it.")
-    search = [f"hydra.searchpath=[{_quoted(_escape(f'file://{folder.resolve()}'))}]"] if homes[name] is folder else []
-    flat, swept, sweeps = _composed((*search, f"experiment={_quoted(name)}"))
-    written: Any = OmegaConf.to_container(OmegaConf.load(path))
-    named = set(flatten(written))
-    named |= {key.split("/")[-1] for entry in written.get("defaults", []) if isinstance(entry, dict) for key in entry}
+    search = [f"hydra.searchpath=[{_quoted(f'file://{folder.resolve()}')}]"] if homes[name] is folder else []
+    flat, swept, sweeps = _compose((*search, f"experiment={_quoted(name)}"))
+    named = _named(name, homes)
     method = flat.get("uncertainty")
     plain = _composed((f"uncertainty={method}",) if method in _options(bundled.CONF / "uncertainty") else ())[0]
     plain = plain | {"uncertainty": _composed(())[0]["uncertainty"]}
     own = {key: value for key, value in flat.items() if key in named or plain.get(key, ...) != value}
     return own, swept, sweeps
+
+
+def _named(name: str, homes: Mapping[str, Path]) -> set[str]:
+    """The keys that an experiment writes, with those of the experiments that it builds on."""
+    written: Any = OmegaConf.to_container(OmegaConf.load(homes[name] / "experiment" / f"{name}.yaml"))
+    named = set(flatten(written))
+    for entry in written.get("defaults", []):
+        if isinstance(entry, dict):
+            named |= {key_of(group.split("/")[-1]) for group in entry}
+        elif (base := entry.split("/")[-1].removesuffix(".yaml")) in homes:
+            named |= _named(base, homes)
+    return named
 
 
 def _quoted(text: str) -> str:
@@ -203,6 +221,9 @@ def _parse_all(overrides: list[str]) -> dict[str, list[Any]]:
                 raise BadInput(
                     f"Setting {key} is not used. Name the run's folder with -o, and a cluster with cluster=."
                 )
+            meant = "case" if key == "case.name" else nearest(key, [*DECLARED, *_SELECTORS])
+            if key not in _SELECTORS and meant in _SELECTORS:
+                raise BadInput(f"Unknown setting '{key}'. Did you mean '{meant}'?")
             parsed[key] = _values(key, text)
         except BadInput as error:
             faults += error.faults

@@ -6,7 +6,7 @@ from typing import Any
 from hydra.core.utils import JobReturn, JobStatus
 from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, TaskFunction
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from clsc.cluster import spread
 
@@ -30,7 +30,8 @@ class ClusterLauncher(Launcher):
 
 
 def _run(task: TaskFunction, config: DictConfig) -> tuple[JobStatus, Any]:
+    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     try:
-        return JobStatus.COMPLETED, task(config)
+        return JobStatus.COMPLETED, task(own)
     except Exception as error:  # Hydra raises it when the job's value is asked for, and the other jobs go on
         return JobStatus.FAILED, error

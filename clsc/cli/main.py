@@ -66,7 +66,7 @@ def _dispatch(arguments: Arguments) -> None:
             raise BadInput(f"clsc {arguments.command} takes no such option. See `clsc {arguments.command} --help`.")
         (_new if arguments.command == "new" else _report)(arguments)
         return
-    from clsc.cli.config import request_of
+    from clsc.cli.config import request_of, with_swept
 
     request = request_of(arguments.overrides, arguments.multirun, arguments.config_dir)
     command = arguments.command or request.command
@@ -78,6 +78,10 @@ def _dispatch(arguments: Arguments) -> None:
     ):
         raise BadInput("Both a CASE and case= are given. Keep one.")
     _import_libraries()
+    if command not in ("check", "evaluate") and arguments.operands:
+        from clsc.store import swept_values
+
+        request = with_swept(request, swept_values(Path(arguments.operands[0])))
     if command == "check":
         if arguments.multirun:
             raise BadInput("clsc check takes one value for each setting. Leave out -m.")

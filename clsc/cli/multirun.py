@@ -13,12 +13,12 @@ from clsc.cli.jobs import Jobs, Plan
 from clsc.cli.runs import Inputs, conclude, save
 from clsc.cluster import connect
 from clsc.errors import BadInput, NoDesign
-from clsc.settings import carried, resolve
+from clsc.settings import CASE_KEYS, carried, resolve
 from clsc.studies.sweep import check_axes, gather
 
 
 def run_sweep(arguments: Arguments, command: str, request: Request) -> None:
-    check_axes(request.axes, also=("case", "case.path"))
+    check_axes(request.axes, also=CASE_KEYS)
     inputs = Inputs(command, arguments.operands)
     plans = [_plan(inputs, request, own) for own in job_overrides(request.axes)]
     ready = [plan.ready for plan in plans if plan.ready]

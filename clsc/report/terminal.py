@@ -17,7 +17,7 @@ _MOST_ROWS = 40
 _SWEPT_TOO: dict[str, Callable[[float], str]] = {
     "break_even": "{:.0f}".format,
     "shortfall_probability": percent,
-    **dict.fromkeys(("net_present_value", "evpi", "vss", "cvar"), "{:,.0f}".format),
+    **dict.fromkeys(("net_present_value", "evpi", "vss", "cvar"), "{:z,.0f}".format),
 }
 
 
@@ -47,7 +47,8 @@ def _table(frame: pd.DataFrame) -> Table:
     """Columns of floats are shown as whole numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, column in frame.items():
-        table.add_column(Text(str(name)), justify="right" if column.dtype.kind in "fi" else "left", overflow="fold")
+        numeric = column.dtype.kind in "fi" or str(name).replace(" ", "_") in _SWEPT_TOO
+        table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
     for row in frame.itertuples(index=False):
         table.add_row(*(Text(_number(cell) if isinstance(cell, float) else str(cell)) for cell in row))
     return table
@@ -130,4 +131,5 @@ def _sweep(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
     lines = [f"Design {row.design} opens {row.opens or 'no new facility'}." for row in designs.itertuples()]
     failed = [(at, text) for at, text in enumerate(result["message"].values.ravel()) if text]
     lines += [f"Job {at}: {' '.join(text.splitlines()[:2])}" for at, text in failed[:5]]
+    lines += [f"{len(failed) - 5} more jobs failed: `message` in sweep.nc says why."] * (len(failed) > 5)
     yield "\n".join(lines)

@@ -1,6 +1,7 @@
 """A study at every combination of some settings, gathered into one dataset."""
 
 import itertools
+import json
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -14,11 +15,11 @@ import xarray as xr
 from clsc import limits
 from clsc.case.case import Case, Source
 from clsc.cluster import spread
-from clsc.errors import BadInput, ClscError, Infeasible, NoDesign, Unbounded, suggest
+from clsc.errors import BadInput, ClscError, Infeasible, NoDesign, Unbounded, listing, suggest
 from clsc.model.problem import Overrides, case_and_settings
-from clsc.settings import DECLARED, Flat, Settings, check, flatten
+from clsc.settings import CASE_KEYS, DECLARED, Flat, Settings, check, flatten
 from clsc.solution.describe import stamped
-from clsc.store import Result
+from clsc.store import Result, with_groups
 from clsc.studies.compare import compare
 from clsc.studies.evaluate import evaluate, saved_design
 from clsc.studies.frontier import frontier
@@ -86,8 +87,8 @@ def record_of(result: xr.Dataset | Record) -> Record:
 
 def check_axes(axes: Mapping[str, Sequence[Any]], also: Sequence[str] = ()) -> None:
     """`also` names keys that can be swept though they are not settings. A bad value fails only its own jobs."""
-    if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_JOBS:
-        raise BadInput(f"The sweep has {count:,} jobs, and the most is {limits.SWEEP_JOBS:,}. Give fewer values.")
+    if math.prod(map(len, axes.values())) > limits.SWEEP_JOBS:
+        raise BadInput(f"The sweep has more than {limits.SWEEP_JOBS:,} jobs. Give fewer values.")
     for key, values in axes.items():
         if key not in DECLARED and key not in also:
             check(key, None)
@@ -119,8 +120,7 @@ def gather(
     dims, shape = [key.replace("/", "_") for key in axes], [len(values) for values in axes.values()]
     mains = {at: record.main for at, record in enumerate(records) if record.main is not None}
     if not mains:
-        told = "\n".join(list(dict.fromkeys(record.message for record in records))[:3])
-        raise _FAILURES[records[0].status](f"No job has a result.\n{told}")
+        raise _FAILURES[records[0].status](f"No job has a result. The first one:\n{records[0].message}")
     indexes, stacked = _stack(mains, len(records))
     variables: dict[Any, Any] = {
         name: ((*dims, *own), values.reshape(*shape, *values.shape[1:]) if shape else values[0])
@@ -138,7 +138,11 @@ def gather(
             known |= zip(main.facility.values, main[name].values.tolist(), strict=True)
         coords[name] = ("facility", np.array([known[facility] for facility in coords["facility"]]))
     warnings = [line for main in mains.values() for line in main.attrs["warnings"].splitlines()]
-    return stamped(xr.Dataset(variables, coords), "sweep", case, settings, None, warnings, swept_study=study)
+    attrs = {"swept_study": study, "swept": json.dumps(axes, ensure_ascii=False, default=str)}
+    result = stamped(xr.Dataset(variables, coords), "sweep", case, settings, None, warnings, **attrs)
+    if key := next((key for key in axes if key in CASE_KEYS), None):  # then the tables are in the jobs' files alone
+        return with_groups(result.assign_attrs(case=listing(axes[key])), {})
+    return result
 
 
 def _stack(mains: Mapping[int, xr.Dataset], count: int) -> tuple[dict[Any, pd.Index], dict[Any, Any]]:
