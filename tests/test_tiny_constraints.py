@@ -242,6 +242,25 @@ def test_storage_capacity_is_empty_at_the_end():
     assert profit(solve(tables, periods=2)) == approx(10 * (2 - 5))
 
 
+def test_margin_is_discounted_in_the_tail():
+    """Catches an undiscounted tail (20 + 20). The worst path sells 5 in each period, and the second counts half."""
+    tables = case(FORWARD, demand(10), *(branches(period, demand_factor=[0.5, 1.5]) for period in (1, 2)))
+    settings = {"risk.weight": 1, "risk.level": 0.75, "economics.discount_rate": 1, "solver.method": "extensive"}
+    assert float(solve(tables, settings, periods=2)["bound"]) == approx(20 + 20 / 2)
+
+
+def test_spent_counts_in_the_tail():
+    """Catches a tail that leaves out the design's costs (40), or charges the opening in each period (26)."""
+    tables = case(
+        FORWARD,
+        demand(10),
+        site("plant", opening_cost=5, operating_cost=2),
+        *(branches(period, demand_factor=[0.5, 1.5]) for period in (1, 2)),
+    )
+    settings = {"risk.weight": 1, "risk.level": 0.75, "solver.method": "extensive"}
+    assert float(solve(tables, settings, periods=2)["bound"]) == approx(40 - 5 - 2 * 2)
+
+
 def test_tail_loss_splits_a_scenario_at_the_level():
     """Catches the quantile (40) or the worst case (20) as CVaR: the worst fifth is a tenth at 20 and a tenth at 40."""
     tables = case(FORWARD, demand(10), branches(1, [0.1, 0.3, 0.6], demand_factor=[0.5, 1, 2]))

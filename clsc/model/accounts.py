@@ -50,7 +50,7 @@ def storing_ports(network: xr.Dataset) -> np.ndarray:
 
 def products_of(network: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """The components that are sold, and each sale's place among them."""
-    return np.unique(network.sale_component.values, return_inverse=True)  # type: ignore[return-value]
+    return np.unique(network.sale_component.values, return_inverse=True)
 
 
 def unit_emissions(network: xr.Dataset) -> dict[str, np.ndarray]:

@@ -41,8 +41,8 @@ class _Parts:
 
     def add_variable(self, name: str, lower: np.ndarray | float, upper: np.ndarray | float, *coords: pd.Index) -> None:
         shape = tuple(map(len, coords))
-        bounds = (xr.DataArray(np.broadcast_to(bound, shape).astype(float), coords) for bound in (lower, upper))
-        self.model.add_variables(*bounds, name=name, integer=name == "open")
+        low, high = (xr.DataArray(np.broadcast_to(bound, shape).astype(float), coords) for bound in (lower, upper))
+        self.model.add_variables(low, high, name=name, integer=name == "open")
 
 
 def build(problem: Problem, states: States, *, whole_horizon: bool = True) -> NetworkModel:
