@@ -156,6 +156,9 @@ def read_mean(tmp_path, mean, sd="65", delimiter=";"):
         ("1,3E+03", 1300),
         ("1.300,00 €", 1300),
         ("JOD 1300", 1300),
+        (" $   1,300.00 ", 1300),
+        (" $-   ", 0),
+        (" -   € ", 0),
         ("١٣٠٠", 1300),
     ],
 )
@@ -177,7 +180,7 @@ def test_a_separator_with_no_clue_is_never_guessed(typed, delimiter, tmp_path):
         read_mean(tmp_path, typed, delimiter=delimiter)
 
 
-@pytest.mark.parametrize("typed", ["1,30,0", "1.2.3", "13 00", "5 MIO", "1300 t", "10²", "1_300", "nan", "inf", "--1"])
+@pytest.mark.parametrize("typed", ["1,30,0", "1.2.3", "13 00", "5 MIO", "1300 t", "10²", "1_300", "nan", "inf", "-"])
 def test_what_only_looks_like_a_number(typed, tmp_path):
     with pytest.raises(clsc.BadInput, match=r"cell C2.*is not a number"):
         read_mean(tmp_path, typed)

@@ -11,7 +11,8 @@ _CODES = (
     "VND|ZAR"
 )
 _CURRENCY = rf"(?:(?:US|AU|CA|NZ|HK|NT|[ACRS])?\$|[€£¥₹₩₪₺₽₴₫฿¤]|{_CODES}|JD|kr\.?|zł|Kč|Ft|Fr\.|د\.ا\.?)"
-_DRESSED = re.compile(rf"([+-]?) ?(?:{_CURRENCY} ?)?([+-]?)([\d.,' ]*[\d.,](?:[eE][+-]?\d+)?) ?(%|{_CURRENCY})?")
+_DRESSED = re.compile(rf"([+-]?) ?(?:{_CURRENCY} *)?([+-]?)([\d.,' ]*[\d.,](?:[eE][+-]?\d+)?) ?(%|{_CURRENCY})?")
+_ACCOUNTING_ZERO = re.compile(rf"{_CURRENCY} *-|- +{_CURRENCY}")  # as Excel's accounting format saves 0
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _SAME = str.maketrans({"−": "-", "’": "'", "٫": ".", "٬": "'", "٪": "%", "\u200e": None, "\u200f": None})
 
@@ -30,6 +31,8 @@ _SHOWS_DECIMAL = {".": _shows_decimal(".", ","), ",": _shows_decimal(",", ".")}
 def _undress(text: str) -> tuple[str, bool, bool] | None:
     """The digits with their separators; whether it is negative; whether it is a percentage."""
     text = unicodedata.normalize("NFKC", re.sub("[²³¹]", "?", text)).translate(_SAME).strip()
+    if _ACCOUNTING_ZERO.fullmatch(text):
+        return "0", False, False
     bracketed = text.startswith("(") and text.endswith(")")
     match = _DRESSED.fullmatch(text[1:-1] if bracketed else text)
     if not match or (match[1] and match[2]):
