@@ -28,7 +28,7 @@ def assumptions(result: xr.Dataset) -> Iterator[str]:
     """The main settings as sentences. One that a sweep varies has no single value, so it is left out."""
     swept = frames.swept_dimensions(result) if result.attrs["study"] == "sweep" else []
     if swept:
-        yield f"The runs vary {' and '.join(swept)}. Everything else is the same in all of them."
+        yield f"The runs vary {', '.join(swept)}. Everything else is the same in all of them."
     for keys, sentence in _sentences(result, stored_settings(result)):
         if not set(keys.split()) & set(swept):
             yield sentence

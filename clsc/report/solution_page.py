@@ -149,7 +149,7 @@ def _returns(result: xr.Dataset, views: Views) -> Section | None:
     if np.isfinite(result.recovered_content):
         tiles.append(Tile("Recovered content", percent(result.recovered_content), "of new products, by weight"))
     parts: list[Part] = ["These totals are expected values over all periods."]
-    note = "Unlisted weight is what a product weighs beyond its bill of materials."
+    note = "Unlisted weight is what a product weighs beyond its bill of materials, or what a process uses up."
     unlisted = any(end == circular.UNLISTED for _, end in circular.returned_kg(View(result)))
     parts.append(_following("returns", circular.returns, views, note * unlisted, wide=True))
     if len(values := frames.return_values(result)):

@@ -175,9 +175,12 @@ def sweep(result: xr.Dataset) -> Content:
         tiles.append(Tile(label, money(result, jobs.expected_profit[at]), where))
     values = {name: sweeps.job_values(result, name) for name in sweeps.HEADLINES if name in result}
     values = {name: own for name, own in values.items() if name == "expected_profit" or np.nan_to_num(own).any()}
-    note = "Between two changes of design, every run opens the same facilities in the same periods."
+    notes = {
+        "expected_profit": "Between two changes of design, every run opens the same facilities in the same periods.",
+        "break_even": "A run with a design but no period never breaks even within its horizon.",
+    }
     parts: list[Part] = [
-        fixed(f"sweep_{name}", sweeps.sweep(result, name), note * (name == "expected_profit"), wide=len(dims) > 1)
+        fixed(f"sweep_{name}", sweeps.sweep(result, name), notes.get(name, ""), wide=len(dims) > 1)
         for name, own in values.items()
         if name == "expected_profit" or np.isfinite(own).any()
     ]

@@ -63,8 +63,9 @@ def sankey(
     )
     size = {stage: max(entering[stage], leaving[stage]) for stage in stages}
     full = {stage: f"<b>{safe(stage)}</b><br>{amount(size[stage])}" for stage in stages}
-    # A source's share goes on a line of its own, because the next column is close.
-    labels = {stage: style.short(stage) if entering[stage] else full[stage].replace(" (", "<br>(") for stage in stages}
+    # A share goes on a line of its own, because the next column is close.
+    labels = {stage: full[stage].replace(" (", "<br>(") for stage in stages}
+    labels |= {stage: style.short(stage) for stage in stages if entering[stage] and leaving[stage]}
     margin, places, outside = {"l": 8, "r": 8, "t": 20, "b": 20}, {}, []
     if column := _columns(stages, links):
         middle, last = _heights(size, column, links, top), max(column.values())

@@ -67,7 +67,10 @@ def sweep(result: xr.Dataset, name: str = "expected_profit") -> Chart:
         return "<br>".join([*(f"{safe(dim)} = {safe(setting_text(job[dim]))}" for dim in dims), *outcome])
 
     jobs["hover"] = list(map(hover, jobs.to_dict("records")))
-    ticks = {"tickformat": ".1~%"} if unit == "%" else {"tickformat": "d"} if name == "break_even" else {}
+    ticks: Spec = {"tickformat": ".1~%"} if unit == "%" else {}
+    if name == "break_even" and len(periods := jobs.value.dropna()):
+        ticks = {"tickformat": "d", "dtick": 1 + int(np.ptp(periods)) // 8}
+        ticks["range"] = [periods.min() - 1.5, periods.max() + 1.5]
     scale = style.axis(f"{title} ({unit})" if unit else title, **ticks)
     if len(dims) > 1:
         return _heat_map(jobs, dims, name, title, scale)
@@ -104,7 +107,7 @@ def _line(jobs: pd.DataFrame, dim: str, title: str, scale: Spec) -> Chart:
         data,
         shapes=[style.rule(at, GREY) for at in changes],
         xaxis=style.axis(dim, showgrid=False, zeroline=False, **({} if numeric and len(x) > 12 else ticks)),
-        yaxis=scale | style.around(jobs.value.to_numpy()),
+        yaxis=style.around(jobs.value.to_numpy()) | scale,
         yaxis2=style.hidden(overlaying="y", range=[0, 1]),
     )
 
@@ -120,7 +123,7 @@ def _heat_map(jobs: pd.DataFrame, dims: list[str], name: str, title: str, scale:
     finite = value[np.isfinite(value)]
     # Light enough throughout for dark text to be read on it.
     colours = [[0, "#F4F9FD"], [1, "#5FA8D8"]]
-    bar: Spec = {key: scale[key] for key in ("tickformat", "exponentformat") if key in scale}
+    bar: Spec = {key: scale[key] for key in ("tickformat", "exponentformat", "dtick") if key in scale}
     bar |= {"title": {"text": scale["title"]["text"], "side": "right", "font": {"size": 12}}, "thickness": 12}
     cells = {
         "type": "heatmap",
@@ -154,7 +157,8 @@ def _heat_map(jobs: pd.DataFrame, dims: list[str], name: str, title: str, scale:
     rows = [" · ".join(style.short(text) for text in texts) for texts in product(*down)]
     columns = style.row_axis(map(style.short, across), dims[-1], range=[-0.5, len(across) - 0.5])
     height = style.rows_height(len(rows), 56 if len(rows) <= 10 else 40 if labelled else 14)
-    vertical = style.row_axis(rows, " · ".join(dims[:-1]), range=[-0.5, len(rows) - 0.5])
+    vertical = style.row_axis(rows, range=[-0.5, len(rows) - 0.5])
+    vertical["title"]["text"] = " ·<br>".join(map(safe, dims[:-1]))
     return style.chart(title, data, height=min(max(height, 320), 1800), xaxis=columns, yaxis=vertical)
 
 
