@@ -2,14 +2,17 @@
 
 import contextlib
 import io
+import re
 import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from clsc.cli.main import main
-from tests.benchmarks.measure import Figure, command, seconds
+from tests.benchmarks.measure import Figure, seconds
 
 ROWS, SUPPLIERS = 200_000, 100
 DIALECTS = {"commas": {}, "semicolons and decimal commas": {"sep": ";", "decimal": ","}}
@@ -52,16 +55,28 @@ def against_pandas(folder, name, dialect):
     )
 
 
+def peak_megabytes():
+    """Not getrusage's figure, which a new process inherits from the one that started it."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def added_cost(tiny, folder):
+    """CPU seconds and memory beyond those of the imports, which would otherwise flatter the ratio."""
+    check(tiny)
+    started, before = time.process_time(), peak_megabytes()
+    check(folder)
+    return time.process_time() - started, peak_megabytes() - before
+
+
 def growth(scratch):
-    """Less what the command takes on a tiny case, which would otherwise flatter the ratio."""
-    base, small, large = (
-        command("check", write_case(scratch / str(rows), rows)) for rows in (SUPPLIERS, ROWS, 10 * ROWS)
-    )
-    for what, unit, start, first, second in zip(("time", "memory"), ("s", "MB"), base, small, large, strict=True):
-        ratio = (second - start) / (first - start)
+    tiny, *folders = (write_case(scratch / str(rows), rows) for rows in (SUPPLIERS, ROWS, 10 * ROWS))
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
+        small, large = (min(fresh.map(added_cost, [tiny] * 3, [folder] * 3)) for folder in folders)
+    for what, unit, first, second in zip(("CPU time", "memory"), ("s", "MB"), small, large, strict=True):
+        ratio = second / first
         yield Figure(
-            f"{what} from {ROWS:,} to {10 * ROWS:,} lanes, above a tiny case's",
-            f"{ratio:.1f} x ({first - start:,.1f} to {second - start:,.1f} {unit})",
+            f"{what} from {ROWS:,} to {10 * ROWS:,} lanes, after the imports",
+            f"{ratio:.1f} x ({first:,.1f} to {second:,.1f} {unit})",
             "at most 12 x",
             ratio <= 12,
         )
