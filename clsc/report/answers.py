@@ -10,6 +10,8 @@ from clsc.model.problem import rounded
 from clsc.report import frames
 from clsc.store import stored_settings
 
+_MOST_RULES = 8
+
 
 def money(result: xr.Dataset, amount: object, digits: int = 0) -> str:
     return f"{round(float(amount), digits) + 0.0:,.{digits}f} {result.attrs['currency']}".strip()  # type: ignore[arg-type]
@@ -76,20 +78,18 @@ def _design(result: xr.Dataset) -> Iterator[str]:
 
 
 def _policy(result: xr.Dataset) -> Iterator[str]:
-    rules = frames.policy(result)
-    sure = rules[rules.signal == ""]
-    steps = [
-        f"{action.split()[0]} {listing(group.facility, 12)}{action.removeprefix(action.split()[0])} in period {period}"
-        for (period, action), group in sure.groupby(["period", "action"], sort=False)
-    ]
-    yield f"Commit now, whatever happens: {'; '.join(steps)}." if steps else "Commit to nothing now."
-    later = list(rules[rules.signal != ""].itertuples())
-    for rule in later[:8]:
-        verb, _, rest = rule.action.partition(" ")
-        step = f"{verb} {rule.facility} {rest}".strip()
-        yield f"Decide later: if {rule.signal}, {step} in period {rule.period} (a {percent(rule.probability)} chance)."
-    if len(later) > 8:
-        yield f"The policy table has {len(later) - 8} more such rules."
+    sure, later = [], []
+    for (period, action, signal), rules in frames.policy(result).groupby(["period", "action", "signal"], sort=False):
+        verb = action.split()[0]
+        step = f"{verb} {listing(rules.facility, 12)}{action.removeprefix(verb)} in period {period}"
+        if signal:
+            later.append(f"Decide later: if {signal}, {step} (a chance of {percent(rules.probability.max())}).")
+        else:
+            sure.append(step)
+    yield f"Commit now, whatever happens: {'; '.join(sure)}." if sure else "Commit to nothing now."
+    yield from later[:_MOST_RULES]
+    if len(later) > _MOST_RULES:
+        yield f"The policy table has {len(later) - _MOST_RULES} more such rules."
     worth = float(result.get("value_of_waiting", np.nan))
     if np.isinf(worth):
         yield "Waiting is essential: no design that is fixed now copes with every outcome."

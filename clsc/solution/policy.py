@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from clsc.model.accounts import Design
 from clsc.model.problem import Problem
 
-_DEEPEST = 6  # conditions in one rule
+_DEEPEST = 6  # conditions that are joined by "and"
+_UNTOLD = "the history is one of the others that `open` and `capacity` show"
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,20 @@ class _Signal:
     high: np.ndarray
 
 
+class _Condition(NamedTuple):
+    signal: _Signal
+    above: bool
+    threshold: float
+
+    def may_hold(self, among: np.ndarray) -> np.ndarray:
+        return self.signal.high[among] > self.threshold if self.above else self.signal.low[among] <= self.threshold
+
+    def __str__(self) -> str:
+        return f"{self.signal.name} {'above' if self.above else 'at most'} {self.threshold:,.12g}"
+
+
 def policy_rules(problem: Problem, design: Design) -> dict[str, Any]:
-    decisions, rules = problem.states.decisions, []
+    decisions, names, rules = problem.states.decisions, problem.network.facility.values, []
     was_open = decisions.previous(design.open) > 0
     added = (design.expansion - decisions.previous(design.expansion)) > 1e-6
     size = np.where(added, problem.network.capacity.values[:, None] + design.expansion, 0).round(1)
@@ -38,18 +51,12 @@ def policy_rules(problem: Problem, design: Design) -> dict[str, Any]:
                 for level in np.unique(size[site, now & added[site]])
             ]
             for action, taken, eligible in steps:
-                for conditions, where in _describe(np.flatnonzero(eligible), taken, signals, ()):
-                    pending = ("it is not open yet",) * bool(action == "open" and (now & was_open[site]).any())
-                    signal = " and ".join(pending + conditions)
-                    rules.append(
-                        (
-                            problem.network.facility.values[site],
-                            label,
-                            action,
-                            signal,
-                            decisions.probability[where].sum(),
-                        )
-                    )
+                if not (taken := taken & eligible).any():
+                    continue
+                signal = _signal_for(np.flatnonzero(eligible), taken, signals)
+                if not signal and (eligible != now).any():
+                    signal = "it is not open yet"
+                rules.append((names[site], label, action, signal, decisions.probability[taken].sum()))
     kinds = {"facility": object, "period": int, "action": object, "signal": object, "probability": float}
     return {
         f"rule_{name}": ("rule", np.array([rule[at] for rule in rules], kind))
@@ -84,26 +91,40 @@ def _signals(problem: Problem, period: int) -> Iterator[_Signal]:
                 yield _Signal(name, *ends)
 
 
-def _describe(
-    among: np.ndarray, taken: np.ndarray, signals: list[_Signal], conditions: tuple[str, ...]
-) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
-    """Splits decisions on the clearest signal until each part takes the step or doesn't. Yields the parts that do."""
+def _signal_for(among: np.ndarray, taken: np.ndarray, signals: list[_Signal]) -> str:
+    """When the step is taken, as alternatives. It is empty if that is always."""
+    alternatives = list(_alternatives(among, taken, signals, []))
+    told = [" and ".join(map(str, _pruned(found, among, taken))) for found in alternatives if found is not None]
+    return ", or ".join([*dict.fromkeys(told), *[_UNTOLD] * (len(told) < len(alternatives))])
+
+
+def _alternatives(
+    among: np.ndarray, taken: np.ndarray, signals: list[_Signal], conditions: list[_Condition]
+) -> Iterator[list[_Condition] | None]:
+    """Splits decisions on the clearest signal until each part takes the step or doesn't. None: it could not."""
     if not taken[among].any():
         return
     if taken[among].all():
-        yield conditions, among
+        yield conditions
         return
-    splits = (
-        [split for signal in signals for split in _splits(signal, among, taken)] if len(conditions) < _DEEPEST else []
-    )
-    if not splits:
-        yield (*conditions, "the history is one of those marked in `open`"), among[taken[among]]
+    splits = [split for signal in signals for split in _splits(signal, among, taken)]
+    if not splits or len({(id(found.signal), found.above) for found in conditions}) >= _DEEPEST:
+        yield None
         return
     _, threshold, signal = min(splits, key=lambda split: split[0])
-    above = signal.low[among] > threshold
-    for word, part in (("above", among[above]), ("at most", among[~above])):
-        kept = tuple(text for text in conditions if not text.startswith(f"{signal.name} {word}"))
-        yield from _describe(part, taken, signals, (*kept, f"{signal.name} {word} {threshold:,.10g}"))
+    for above in (True, False):
+        condition = _Condition(signal, above, threshold)
+        yield from _alternatives(among[condition.may_hold(among)], taken, signals, [*conditions, condition])
+
+
+def _pruned(conditions: list[_Condition], among: np.ndarray, taken: np.ndarray) -> list[_Condition]:
+    """Without the conditions that rule out only decisions which take the step too."""
+    kept = list(conditions)
+    for condition in conditions:
+        others = [other for other in kept if other is not condition]
+        if taken[among[np.all([np.ones(len(among), bool), *(c.may_hold(among) for c in others)], axis=0)]].all():
+            kept = others
+    return kept
 
 
 def _splits(signal: _Signal, among: np.ndarray, taken: np.ndarray) -> Iterator[tuple[float, float, _Signal]]:

@@ -21,6 +21,7 @@ from clsc.studies.evaluate import held_fixed
 from clsc.studies.solve import best_design, upfront
 from clsc.uncertainty.outcomes import mean_of
 from clsc.uncertainty.scenarios import Scenarios, count_scenarios, draw_branches, list_scenarios
+from clsc.uncertainty.states import distinct
 
 _TOGETHER = 32  # scenarios in one task, which share a template
 
@@ -52,10 +53,11 @@ def _wait_and_see(best: Ledger, bound: float) -> dict[str, Any]:
         scenarios = list_scenarios(problem.blocks, most, seed)
     else:
         scenarios = Scenarios(draw_branches(problem.blocks, most, seed), np.full(most, 1 / most), np.arange(most), True)
-    parts = [scenarios.branches[at : at + _TOGETHER] for at in range(0, len(scenarios.branches), _TOGETHER)]
+    alike, first = distinct(scenarios.branches)
+    parts = [scenarios.branches[first[at : at + _TOGETHER]] for at in range(0, len(first), _TOGETHER)]
     solved = dict(spread(_each_alone, upfront(problem), parts, problem.settings.cluster))
     # The stochastic design is open to the seer too, so a search that stopped below it has that to fall back on.
-    regret = (np.vstack([solved[at] for at in range(len(parts))]) - best.profit(scenarios)[:, None]).clip(0)
+    regret = (np.vstack([solved[at] for at in range(len(parts))])[alike] - best.profit(scenarios)[:, None]).clip(0)
     evpi, most_evpi = scenarios.probability @ regret
     found = {
         "wait_and_see": profit + evpi,
