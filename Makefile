@@ -25,8 +25,8 @@ docs: $(VENV)/.installed
 browser:
 	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null \
 	|| { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
-	     && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium chromium-driver fonts-noto-core >/dev/null; } \
-	|| echo "The browser tests will be skipped. To run them: sudo apt-get install chromium chromium-driver"
+	     && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium fonts-noto-core >/dev/null; } \
+	|| echo "The browser tests will be skipped. To run them: sudo apt-get install chromium"
 
 lock:
 	$(PYTHON) -m venv --clear $(VENV)
