@@ -1,13 +1,16 @@
 """Spreads independent tasks over dask workers, or runs them here."""
 
+import asyncio
 import atexit
 import logging
 import os
 import pickle
+import queue
 import re
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
@@ -40,27 +43,29 @@ def spread(
     try:
         common = client.submit(_unpack, dumps(shared), pure=False)
         futures = {client.submit(_call, function, common, dumps(item), pure=False): at for at, item in enumerate(items)}
-        idle = 0
+        done: queue.SimpleQueue = queue.SimpleQueue()  # distributed.wait needs a default client, and ours is not one
+        for future in futures:
+            future.add_done_callback(done.put)
         while futures:
-            try:
-                done = distributed.wait(list(futures), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED").done
-            except TimeoutError:
-                idle = 0 if client.nthreads() else idle + _POLL_SECONDS
-                if idle >= _WORKER_SECONDS:
-                    raise BadInput(
-                        f"Setting cluster={cluster}: it has no workers. Start one with `dask worker {cluster}`."
-                    ) from None
-                continue
-            for future in done:
-                yield futures.pop(future), future.result()
+            future = _next_done(done, client, cluster)
+            yield futures.pop(future), future.result()
     except distributed.KilledWorker:
         raise NoDesign(f"On the cluster {cluster}, one task ended several workers. Give them more memory.") from None
-    except (distributed.CancelledError, distributed.client.ClosedClientError, distributed.comm.CommClosedError):
+    except (distributed.CancelledError, distributed.client.ClosedClientError, OSError):
         raise NoDesign(f"The scheduler of the cluster {cluster} was lost. Start it again, and then this run.") from None
     finally:
         if futures and client.status == "running":
             with suppress(OSError):
                 client.cancel(list(futures))
+
+
+def _next_done(done: queue.SimpleQueue, client: Any, cluster: str) -> Any:
+    idle = 0
+    while idle < _WORKER_SECONDS:
+        with suppress(queue.Empty):
+            return done.get(timeout=_POLL_SECONDS)
+        idle = 0 if client.nthreads() else idle + _POLL_SECONDS
+    raise BadInput(f"Setting cluster={cluster}: it has no workers. Start one with `dask worker {cluster}`.")
 
 
 def _unpack(pickled: bytes) -> list[Any]:
@@ -91,14 +96,17 @@ def _client(cluster: str) -> Any:
         )
     import distributed
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     if cluster == "local":
         client = distributed.Client(_local_workers(), set_as_default=False)
         atexit.register(client.close)
         return client
     try:
-        client = distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError):  # the last two: tls:// with no certificates set up
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has an event loop already
+            thread.submit(asyncio.run, _greet(cluster)).result()
+        client = distributed.Client(cluster, set_as_default=False)
+    except Exception:  # whatever else listens there may answer with anything
         raise BadInput(
             f"Setting cluster={cluster}: no dask scheduler answers there. Check the address, start one with "
             "`dask scheduler`, or use cluster=local."
@@ -106,6 +114,16 @@ def _client(cluster: str) -> Any:
     atexit.register(client.close)
     _check_versions(client, cluster)
     return client
+
+
+async def _greet(address: str) -> None:
+    """A client alone would wait for ever on a port that is open but silent."""
+    import distributed
+
+    security = distributed.Security().get_connection_args("client")
+    async with asyncio.timeout(_CONNECT_SECONDS), distributed.rpc(address, connection_args=security) as other:
+        if (await other.identity())["type"] != "Scheduler":
+            raise ConnectionError(address)
 
 
 def _own_version() -> str:
