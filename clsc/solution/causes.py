@@ -8,7 +8,7 @@ import numpy as np
 from clsc.cluster import spread
 from clsc.model.problem import Problem
 from clsc.solution.ledger import Ledger
-from clsc.solver.operations import SLACKS, Operations, Shortage
+from clsc.solver.operations import SLACKS, Operations, negligible
 from clsc.solver.optimise import flows_of
 from clsc.solver.plan import ByState, limit_duals, limited_offers, narrowed
 from clsc.solver.template import Template
@@ -16,15 +16,14 @@ from clsc.uncertainty.states import States, distinct
 
 _NOISE = 1e-9
 _AMPLE = 1e3  # times a facility's capacity
-_TASK = 500  # situations
+_TASK = 2000  # situations
 
 
 class _Probe(NamedTuple):
-    template: Template  # in which no shortfall is allowed, at any price
+    template: Template  # in which shortfalls are allowed, and are all that counts
     states: States
     offers: np.ndarray
     owner: np.ndarray  # the facility of each limit
-    links: np.ndarray  # by decision
 
 
 def shortfall_causes(ledger: Ledger, short: np.ndarray) -> np.ndarray:
@@ -35,9 +34,9 @@ def shortfall_causes(ledger: Ledger, short: np.ndarray) -> np.ndarray:
         flows, owner = flows_of(problem.under({"carbon.cap": None})), _owners(problem)
         if isinstance(flows, ByState):
             template = flows.appraiser.template
-            links = np.array([template.link_of(design, decision) for decision in range(len(states.decisions))])
-            probe = _Probe(_strict(template), states, limited_offers(problem), owner, links)
-            blamed[short] = _by_state(probe, np.flatnonzero(short), problem.settings.cluster)
+            links = np.array([template.link_of(design, decision) for decision in range(len(states.decisions))], float)
+            probe = _Probe(_least_short(template), states, limited_offers(problem), owner)
+            blamed[short] = _by_state(probe, links, np.flatnonzero(short), problem.settings.cluster)
         else:
             relief = flows.relief(design).T
             for state in np.flatnonzero(short):
@@ -50,11 +49,10 @@ def _owners(problem: Problem) -> np.ndarray:
     return np.r_[np.arange(network.sizes["facility"]), network.process_facility.values[limited_offers(problem)]]
 
 
-def _strict(template: Template) -> Template:
-    upper = template.state.upper.copy()
-    for name in SLACKS:
-        upper[template.state.variables[name]] = 0
-    return replace(template, state=replace(template.state, upper=upper))
+def _least_short(template: Template) -> Template:
+    state = template.state
+    slack = np.isin(np.arange(len(state.cost)), np.concatenate([state.variables[name] for name in SLACKS]))
+    return replace(template, state=replace(state, cost=-1.0 * slack, upper=np.where(slack, np.inf, state.upper)))
 
 
 def _blame(relief: np.ndarray, owner: np.ndarray, opened: np.ndarray) -> np.ndarray:
@@ -63,31 +61,39 @@ def _blame(relief: np.ndarray, owner: np.ndarray, opened: np.ndarray) -> np.ndar
     return helps & (opened > 0) if (helps & (opened > 0)).any() else helps
 
 
-def _by_state(probe: _Probe, short: np.ndarray, cluster: str | None) -> np.ndarray:
-    decision, situation = probe.states.decision[short], probe.states.situation[short]
-    alike, first = distinct(distinct(probe.links)[0][decision], situation)
-    pairs = np.column_stack([decision, situation])[first]
-    order = np.argsort(probe.states.quality[pairs[:, 1]], kind="stable")
-    tasks = np.array_split(pairs[order], -(-len(pairs) // _TASK))
-    done = dict(spread(_probe_all, probe, tasks, cluster if len(tasks) > 1 else None))
-    return np.vstack([done[at] for at in range(len(tasks))])[np.argsort(order)][alike]
+def _by_state(probe: _Probe, links: np.ndarray, short: np.ndarray, cluster: str | None) -> np.ndarray:
+    """`links` are by decision. States that share one, and a situation, are probed once."""
+    kind, decisions = distinct(links)
+    kind, situation = kind[probe.states.decision[short]], probe.states.situation[short]
+    alike, first = distinct(kind, situation)
+    parts = []
+    for at in np.unique(kind):
+        own = np.flatnonzero(kind[first] == at)
+        parts += np.array_split(own, -(-len(own) // _TASK))
+    tasks = [(links[decisions[kind[first[part[0]]]]], situation[first[part]]) for part in parts]
+    blamed = np.zeros((len(first), len(probe.template.state.variables["open"])), bool)
+    for at, found in spread(_probe, probe, tasks, cluster if len(tasks) > 1 else None):
+        blamed[parts[at]] = found
+    return blamed[alike]
 
 
-def _probe_all(probe: _Probe, pairs: np.ndarray) -> np.ndarray:
+def _probe(probe: _Probe, task: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     """One bottleneck hides the next, so each that is found is lifted until the situation can be met in full."""
-    operations = Operations(probe.template, narrowed(probe.states, pairs[:, 1]))
-    count = len(probe.template.state.variables["open"])
-    blamed = np.zeros((len(pairs), count), bool)
-    for at, link in enumerate(probe.links[pairs[:, 0]]):
-        while True:
-            try:
-                next(operations.solve(link, np.array([at])))
-                break
-            except Shortage as shortage:
-                relief = limit_duals(probe.template.state, shortage.batch.solution, probe.offers)
-            found = _blame(relief, probe.owner, link[:count])
-            blamed[at] |= found
-            if not (lifted := np.flatnonzero(found & (link[:count] == 1))).size:
-                break
-            link[lifted] = _AMPLE
+    states, count = narrowed(probe.states, task[1]), len(probe.template.state.variables["open"])
+    operations, rounding = Operations(probe.template, states), negligible((states.demand + states.returns).sum(axis=1))
+    blamed = np.zeros((len(rounding), count), bool)
+    waiting = {task[0].tobytes(): list(range(len(rounding)))}
+    while waiting:
+        key = next(iter(waiting))
+        link, situations = np.frombuffer(key), np.array(waiting.pop(key))
+        for batch in operations.solve(link, situations):
+            members = situations[batch.members]
+            if not len(members := members[-batch.values > rounding[members]]):
+                continue
+            found = _blame(limit_duals(probe.template.state, batch.solution, probe.offers), probe.owner, link[:count])
+            blamed[members] |= found
+            if (lifts := np.flatnonzero(found & (link[:count] == 1))).size:
+                lifted = link.copy()
+                lifted[lifts] = _AMPLE
+                waiting.setdefault(lifted.tobytes(), []).extend(members)
     return blamed
