@@ -1,10 +1,13 @@
 """What a design earns, state by state, and how that changes with the design."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from clsc.cluster import cores, spread
 from clsc.model.accounts import Design, discounted_design_cash
 from clsc.model.problem import Problem
 from clsc.solver.carbon import OverCap, meet_cap, priced_cost
@@ -15,10 +18,18 @@ from clsc.uncertainty.scenarios import tail_weights
 from clsc.uncertainty.states import States
 
 _REMEMBERED_CELLS = 20_000_000
+_LARGE = 1000  # columns: from here an LP takes long enough to be worth a basis of its own, and a thread
+_PARTS = 12  # of a decision's situations. It is fixed, so that results don't depend on the number of cores
+_FORKED_COLUMNS = 1_000_000
+_WORTH_SENDING = 2_000_000  # situations x columns: seconds of work, which repays a cold start on a cluster
 
 
-@dataclass(frozen=True)
-class Response:
+@cache
+def _threads() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(min(cores(), _PARTS))
+
+
+class Response(NamedTuple):
     """By state of one decision. Under any other link, value + slope x (the change) is an upper bound."""
 
     value: np.ndarray  # of the objective that was solved, undiscounted
@@ -31,6 +42,7 @@ class Response:
 class Sweep:
     """Every state's response at one price on carbon, beyond the case's own."""
 
+    appraiser: "Appraiser"
     price: float
     responses: list[Response]
     cash: float
@@ -45,11 +57,50 @@ class Appraisal:
     tail: np.ndarray | None  # under risk: each state's weight in the CVaR
 
 
-class FallsShort(Exception):
-    """By decision that can't cope: its shortfall, and how fast each entry of its link would reduce that."""
+Shortfall = tuple[float, np.ndarray]  # how much, and how fast each entry of the link would reduce that
 
-    def __init__(self, shortfalls: dict[int, tuple[float, np.ndarray]]) -> None:
+
+class FallsShort(Exception):
+    """The shortfall of each decision that can't cope."""
+
+    def __init__(self, shortfalls: dict[int, Shortfall]) -> None:
         self.shortfalls = shortfalls
+
+
+class _Task(NamedTuple):
+    link: np.ndarray
+    cost: np.ndarray
+    situations: np.ndarray
+    reach: Reach | None
+    capped: bool  # whether cash and tonnes are wanted apart
+
+
+def _respond(operations: Operations, task: _Task) -> Response | Shortfall:
+    template, (link, cost, situations, reach, capped) = operations.template, task
+    owner = np.where(link[reach.ends[0]] < link[reach.ends[1]], *reach.ends) if reach else np.zeros(0, int)
+    bounds = (reach.columns, lambda at: reach.of(at) * link[owner]) if reach else None
+
+    def slope_of(batch: Batch) -> np.ndarray:
+        reduced = np.array(batch.solution.col_dual)
+        gain = reduced[reach.columns].clip(0) * reach.of(batch.members[0]) if reach else np.zeros(0)
+        return reduced[template.link] + np.bincount(owner, gain, len(link))
+
+    value, slope = np.empty(len(situations)), np.empty((len(situations), len(link)))
+    cash, tonnes = np.empty(len(situations)) if capped else value, np.zeros(len(situations))
+    try:
+        for batch in operations.solve(link, situations, cost, bounds=bounds):
+            at = batch.members
+            value[at], slope[at] = batch.values, slope_of(batch)
+            if capped:
+                flows = batch.flows()
+                cash[at], tonnes[at] = flows @ template.state.cost, flows @ template.emissions
+    except Shortage as error:
+        return -error.batch.values[0], slope_of(error.batch)
+    return Response(value, slope, cash, tonnes)
+
+
+def _respond_afresh(shared: tuple[Template, States], task: _Task) -> Response | Shortfall:
+    return _respond(Operations(*shared), task)
 
 
 class Appraiser:
@@ -64,6 +115,7 @@ class Appraiser:
         alike: dict[bytes, int] = {}
         self._twin = [alike.setdefault(s.tobytes(), at) for at, s in enumerate(self.situations)]
         self._tight = tight
+        self._forks: dict[tuple[int, int], Operations] = {}
         self._memory: dict[tuple[int, bytes, float], Response] = {}
 
     @cached_property
@@ -109,10 +161,11 @@ class Appraiser:
         return self.states.visited(self.problem.scenarios.branches)
 
     def sweep(self, design: Design, price: float = 0.0, first_fault: bool = False) -> Sweep:
-        responses, shortfalls, cash, tonnes = [], {}, 0.0, 0.0
+        shortfalls: dict[int, Shortfall] = {}
+        responses, cash, tonnes = [], 0.0, 0.0
         for decision, members in enumerate(self.members):
             try:
-                responses.append(self._respond(decision, self.template.link_of(design, decision), price))
+                responses.append(self._remembered(decision, self.template.link_of(design, decision), price))
             except FallsShort as error:
                 shortfalls |= error.shortfalls
                 if first_fault:
@@ -122,9 +175,9 @@ class Appraiser:
             tonnes += self.states.probability[members] @ responses[-1].tonnes
         if shortfalls:
             raise FallsShort(shortfalls)
-        return Sweep(price, responses, cash, tonnes)
+        return Sweep(self, price, responses, cash, tonnes)
 
-    def _respond(self, decision: int, link: np.ndarray, price: float) -> Response:
+    def _remembered(self, decision: int, link: np.ndarray, price: float) -> Response:
         discount = self.states.decisions.opening_discount[decision]
         key = (self._twin[decision], link.tobytes(), price / discount)
         if key not in self._memory:
@@ -137,29 +190,31 @@ class Appraiser:
         return self._memory[key]
 
     def _solve(self, decision: int, link: np.ndarray, cost: np.ndarray) -> Response:
-        template, situations = self.template, self.situations[decision]
-        bounds = None
-        if self._tight:
-            reach = self.reach[decision]
-            owner = np.where(link[reach.ends[0]] < link[reach.ends[1]], *reach.ends)
-            bounds = reach.columns, lambda at: reach.of(at) * link[owner]
+        situations, settings = self.situations[decision], self.problem.settings
+        whole = len(cost) < _LARGE or self.operations.bunches(len(situations))
+        parts = [np.arange(len(situations))] if whole else self.operations.parts(situations, _PARTS)
+        reach, capped = self.reach[decision] if self._tight else None, settings.carbon.cap is not None
+        tasks = [_Task(link, cost, situations[at], reach and reach.part(at), capped) for at in parts]
+        if whole:
+            found = [_respond(self.operations, tasks[0])]
+        elif settings.cluster not in (None, "local") and len(situations) * len(cost) >= _WORTH_SENDING:
+            done = {}
+            for at, answer in spread(_respond_afresh, (self.template, self.states), tasks, settings.cluster):
+                self.operations.check()
+                done[at] = answer
+            found = [done[at] for at in range(len(tasks))]
+        else:
+            futures = [_threads().submit(_respond, self._fork(decision, at), task) for at, task in enumerate(tasks)]
+            wait(futures)
+            found = [future.result() for future in futures]
+        responses = [answer for answer in found if isinstance(answer, Response)]
+        if len(responses) < len(found):  # the last parts are the heaviest, and make the deepest cut
+            raise FallsShort({decision: [answer for answer in found if not isinstance(answer, Response)][-1]})
+        order = np.argsort(np.concatenate(parts))
+        return Response(*(np.concatenate(arrays)[order] for arrays in zip(*responses, strict=True)))
 
-        def slope_of(batch: Batch) -> np.ndarray:
-            reduced = np.array(batch.solution.col_dual)
-            slope = reduced[template.link]
-            if self._tight:
-                slope += np.bincount(owner, reduced[reach.columns].clip(0) * reach.of(batch.members[0]), len(link))
-            return slope
-
-        value, slope = np.empty(len(situations)), np.empty((len(situations), len(link)))
-        capped = self.problem.settings.carbon.cap is not None
-        cash, tonnes = np.empty(len(situations)) if capped else value, np.zeros(len(situations))
-        try:
-            for batch in self.operations.solve(link, situations, cost, bounds=bounds):
-                value[batch.members], slope[batch.members] = batch.values, slope_of(batch)
-                if capped:
-                    flows = batch.flows()
-                    cash[batch.members], tonnes[batch.members] = flows @ template.state.cost, flows @ template.emissions
-        except Shortage as error:
-            raise FallsShort({decision: (-error.batch.values[0], slope_of(error.batch))}) from None
-        return Response(value, slope, cash, tonnes)
+    def _fork(self, decision: int, part: int) -> Operations:
+        key = self._twin[decision] % max(1, _FORKED_COLUMNS // (_PARTS * len(self.template.state.cost))), part
+        if key not in self._forks:
+            self._forks[key] = self.operations.fork()
+        return self._forks[key]

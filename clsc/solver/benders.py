@@ -1,19 +1,23 @@
 """Benders decomposition: one search tree over the master's LP, with cuts from the states added as it goes."""
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
 
-from clsc.solver.appraisal import Appraiser, FallsShort, Sweep
-from clsc.solver.carbon import OverCap
+from clsc.solver.appraisal import Appraiser, Sweep
 from clsc.solver.cuts import Columns
-from clsc.solver.master import Master, Point
+from clsc.solver.master import Point
 from clsc.solver.program import Program, log
+from clsc.solver.relaxation import WHOLE, Relaxation
 from clsc.solver.search import Search
 
-_WHOLE = 1e-6
+_FIRST_NODES = 10  # of the tree, before any go to improving the best design
+_IMPROVING_NODES, _IMPROVING_SHARE = 100, 0.5  # so many, and then this share of the tree's
+_ROLE_NODES = 30
+_PROBES = 8  # columns tried both ways at a node, while they have no pseudo-cost
 
 
 @dataclass(order=True)
@@ -34,125 +38,141 @@ def solve_benders(
 
 class _Tree:
     def __init__(self, appraiser: Appraiser, columns: Columns, search: Search) -> None:
-        self.appraiser, self.columns, self.search = appraiser, columns, search
-        self.master = Master(columns.program)
+        self.columns, self.search = columns, search
+        self.relaxation = Relaxation(appraiser, columns, search)
+        self.master = self.relaxation.master
         self.numbers = count()
         self.waiting: list[_Node] = []
         self.settled = -np.inf  # the best bound among the nodes that are done with
         size = len(self.master.integers)
         self.loss, self.trials = np.zeros((2, size)), np.zeros((2, size))  # pseudo-costs, down and up
         self.is_tally = np.isin(self.master.integers, columns.tallies)
-        self.appraisals = 0
+        self.role = columns.role[self.master.integers]
+        self.is_last = columns.is_last[self.master.integers]
+        self.lower, self.upper = self.master.lower, self.master.upper
 
     @property
     def cutoff(self) -> float:
         return self.columns.units(self.search.cutoff) + 1e-7
 
     def run(self) -> None:
-        node: _Node | None = _Node(-self.relax(), 0, self.master.lower, self.master.upper)
-        nodes = 0
+        """Plunges from the node with the best bound. Work is counted in nodes, so results don't depend on the clock."""
+        node: _Node | None = _Node(-self.relaxation.root(self.cutoff), 0, self.lower, self.upper)
+        self.dive()
+        improver, nodes, improving = self.improve(), 0, 0
         while node:
-            best = -min(node, *self.waiting[:1], node).minus_bound
+            best = -min([node, *self.waiting[:1]]).minus_bound
             self.search.tighten(self.columns.money(max(best, self.settled)))
-            self.search.check()
-            nodes += 1
-            node = self.visit(node) or (heapq.heappop(self.waiting) if self.waiting else None)
-        self.search.tighten(self.columns.money(self.settled))
-        log.info("Benders: %d nodes, %d appraisals", nodes, self.appraisals)
-
-    def separate(self, point: np.ndarray, at: np.ndarray, whole: bool = False) -> tuple[int, bool]:
-        """Appraises a point's design. Returns how many of its cuts are violated `at` another, and if it is feasible."""
-        design = self.columns.design_at(point)
-        self.appraisals += 1
-        try:
-            appraisal = self.appraiser.appraise(design)
-        except FallsShort as error:
-            return self.master.add(*self.columns.from_shortfall(error, point), at), False
-        except OverCap as error:
-            assert isinstance(error.greenest, Sweep)
-            return self.master.add(*self.columns.from_sweep(error.greenest, point), at), False
-        if whole:
-            self.search.offer(design, appraisal.objective, appraisal.fixed_cost)
-        return self.master.add(*self.columns.from_appraisal(appraisal, point), at), True
-
-    def relax(self) -> float:
-        """The LP phase. Cuts are taken between the master's point and a feasible core that trails it."""
-        core, pull, history = np.ones(self.columns.count), 0.3, [np.inf]
-        while point := self.master.solve():
-            self.search.tighten(self.columns.money(point.bound))
-            self.search.check()
-            history.append(point.bound)
-            stalled = len(history) > 4 and history[-4] - point.bound < 1e-3 * abs(point.bound)
-            if point.bound <= self.cutoff or (stalled and pull == 1):
+            if self.search.bound <= self.search.cutoff:
                 break
-            between = pull * point.values + (1 - pull) * core
-            added, feasible = self.separate(between, point.values)
-            if not added and pull == 1:
-                break
-            if feasible:
-                core = between
-            if stalled or not added:
-                pull, history = min(1, pull + 0.4), history[-1:]
-        return point.bound if point else -np.inf
-
-    def visit(self, node: _Node) -> _Node | None:
-        """Settles a node or branches on it. Returns the child to go on with."""
-        master = self.master
-        if -node.minus_bound <= self.cutoff:
-            self.settled = max(self.settled, -node.minus_bound)
-            return None
-        master.restrict(node.lower, node.upper)
-        point = master.solve(self.cutoff)
-        if point and node.branch:
-            self.learn(*node.branch, -node.minus_bound - point.bound)
-        while point and point.bound > self.cutoff:
-            values = point.values[master.integers]
-            if np.abs(values - values.round()).max(initial=0) > _WHOLE:
-                return self.branch(node, point)
-            whole = point.values.copy()
-            whole[master.integers] = values.round()
-            added, feasible = self.separate(whole, point.values, whole=True)
             self.search.check()
-            before, point = point, master.solve(self.cutoff) if added else point
-            if point and point.bound > self.cutoff and np.array_equal(point.values, before.values):
-                if feasible and point.bound <= self.columns.units(self.search.objective) + 1e-3:
+            children, settled = self.visit(node, self.cutoff)
+            nodes, self.settled = nodes + 1, max(self.settled, settled)
+            if children:
+                heapq.heappush(self.waiting, children[1])
+            node = children[0] if children else heapq.heappop(self.waiting) if self.waiting else None
+            while node and nodes > _FIRST_NODES and improving < _IMPROVING_NODES + _IMPROVING_SHARE * nodes:
+                if not next(improver):
                     break
-                if (node.lower < node.upper).any():  # rounding hides a difference that matters
-                    return self.branch(node, point)
-                point = point if feasible else None
-                break
-        if point:
-            self.settled = max(self.settled, point.bound)
-        return None
+                improving += 1
+        else:
+            self.search.tighten(self.columns.money(self.settled))
+        log.info("Benders: %d nodes, and %d to improve the design", nodes, improving)
+
+    def dive(self) -> None:
+        """A first design: open what the LP likes most, until it is whole."""
+        lower = self.lower
+        while True:
+            self.search.check()
+            self.master.restrict(lower, self.upper)
+            point, done = self.master.solve(self.cutoff), False
+            if point and point.bound > self.cutoff and self.relaxation.is_whole(point):
+                point, done = self.relaxation.bound(lower, self.upper, self.cutoff)
+            if done or not point or point.bound <= self.cutoff:
+                return
+            values = np.where(self.is_tally, 0, point.values[self.master.integers])
+            liked = np.where((values > WHOLE) & (values < 1 - WHOLE), values + self.is_last, 0)
+            if not liked.any():
+                return
+            lower = np.maximum(lower, values >= 1 - WHOLE)
+            lower[liked.argmax()] = 1
+
+    def improve(self) -> Iterator[bool]:
+        """Searches each role afresh, with the rest of the best design fixed. Yields whether it had a node to visit."""
+        tried: set[bytes] = set()
+        while True:
+            before = len(tried)
+            for role in np.unique(self.role):
+                best, moves = self.relaxation.best, self.role == role
+                if best is None or moves.all():
+                    break
+                lower, upper = np.where(moves, self.lower, best), np.where(moves, self.upper, best)
+                if (key := np.r_[lower, upper].astype(np.int32).tobytes()) in tried:
+                    continue
+                tried.add(key)
+                stack = [_Node(-np.inf, 0, lower, upper)]
+                for _ in range(_ROLE_NODES):
+                    worth_having = 0.9 * self.search.objective + 0.1 * self.search.cutoff
+                    stack += reversed(self.visit(stack.pop(), self.columns.units(worth_having) + 1e-7)[0])
+                    yield True
+                    if not stack:
+                        break
+            if len(tried) == before:
+                yield False
+
+    def visit(self, node: _Node, cutoff: float) -> tuple[list[_Node], float]:
+        """Its children, the more promising first; and the bound on the designs that are in neither."""
+        if -node.minus_bound <= cutoff:
+            return [], -node.minus_bound
+        point, done = self.relaxation.bound(node.lower, node.upper, cutoff)
+        if not point:
+            return [], -np.inf
+        if node.branch:
+            self.learn(*node.branch, -node.minus_bound - point.bound)
+        cutoff = max(cutoff, self.columns.units(self.search.objective) + 1e-7)
+        if done or point.bound <= cutoff:
+            return [], point.bound
+        # Moving a column off its bound costs at least its reduced cost.
+        reduced, values = point.reduced[self.master.integers], point.values[self.master.integers]
+        stays = (point.bound - np.abs(reduced) <= cutoff) & (node.lower < node.upper)
+        left_out = point.bound - np.abs(reduced[stays]).min(initial=np.inf)
+        lower, upper = (np.where(stays, values.round(), bound) for bound in (node.lower, node.upper))
+        if not (lower < upper).any():
+            lower, upper = node.lower, node.upper
+        return self.branch(lower, upper, point, cutoff), left_out
 
     def learn(self, column: int, direction: int, distance: float, loss: float) -> None:
-        self.loss[direction, column] += max(loss, 0) / max(distance, _WHOLE)
+        self.loss[direction, column] += max(loss, 0) / max(distance, WHOLE)
         self.trials[direction, column] += 1
 
-    def branch(self, node: _Node, point: Point) -> _Node:
+    def branch(self, lower: np.ndarray, upper: np.ndarray, point: Point, cutoff: float) -> list[_Node]:
         values = point.values[self.master.integers]
-        split = np.minimum(np.floor(values + 1e-12), node.upper - 1).clip(node.lower)
+        split = np.minimum(np.floor(values + 1e-12), upper - 1).clip(lower)
         distance = np.array([values - split, split + 1 - values])
-        choices = np.flatnonzero((distance.min(axis=0) > _WHOLE) & (node.lower < node.upper))
+        choices = np.flatnonzero((distance.min(axis=0) > WHOLE) & (lower < upper))
+        # How many of a role open, then which, and only then when.
+        for preferred in (self.is_last & self.is_tally, self.is_last, self.is_tally):
+            if preferred[choices].any():
+                choices = choices[preferred[choices]]
+                break
         if not len(choices):
-            choices = np.array([np.where(node.lower < node.upper, distance.min(axis=0), -1).argmax()])
+            choices = np.array([np.where(lower < upper, distance.min(axis=0), -1).argmax()])
 
         def child(column: int, direction: int) -> _Node:
-            lower, upper = node.lower.copy(), node.upper.copy()
-            (upper, lower)[direction][column] = split[column] + direction
-            return _Node(
-                -point.bound, next(self.numbers), lower, upper, (column, direction, distance[direction, column])
-            )
+            bounds = upper.copy(), lower.copy()
+            bounds[direction][column] = split[column] + direction
+            branch = column, direction, distance[direction, column]
+            return _Node(-point.bound, next(self.numbers), bounds[1], bounds[0], branch)
 
-        for column in choices[self.trials[:, choices].min(axis=0) < 2][:12] if len(choices) > 1 else []:
+        unsure = choices[self.trials[:, choices].min(axis=0) < 1]
+        for column in unsure[np.argsort(-distance[:, unsure].min(axis=0))][:_PROBES] if len(choices) > 1 else []:
             for direction in (0, 1):
                 trial = child(column, direction)
                 self.master.restrict(trial.lower, trial.upper)
-                bound = max(self.master.estimate(), self.cutoff, point.bound - abs(point.bound))
+                bound = max(self.master.estimate(), cutoff, point.bound - abs(point.bound))
                 self.learn(column, direction, distance[direction, column], point.bound - bound)
         usual = self.loss.sum() / max(1, self.trials.sum())
         losses = np.where(self.trials > 0, self.loss / self.trials.clip(1), usual)[:, choices] * distance[:, choices]
         best = losses.clip(1e-6).prod(axis=0).argmax()
         first = int(losses[1, best] <= losses[0, best])
-        heapq.heappush(self.waiting, child(choices[best], 1 - first))
-        return child(choices[best], first)
+        return [child(choices[best], first), child(choices[best], 1 - first)]

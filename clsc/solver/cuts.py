@@ -6,10 +6,12 @@ import scipy.sparse as sp
 from clsc.model.accounts import Design
 from clsc.solver.appraisal import Appraisal, Appraiser, FallsShort, Sweep
 from clsc.solver.carbon import GREENEST
+from clsc.solver.grouping import group_states, mean_states, split_by_demand
 from clsc.solver.program import Program, Rows
 
 Cuts = tuple[np.ndarray, np.ndarray]  # matrix x <= upper
-_GROUPS = 48  # of states, over all decisions; each has its own estimate and cuts
+_GROUPS = 12  # of states, over all decisions; each has its own estimate and cuts
+_FEWEST_GROUPS = 4  # in one decision
 
 
 class Columns:
@@ -30,16 +32,14 @@ class Columns:
         column[self.free] = np.arange(len(self.free))
         self.links = np.concatenate([column[at] for at in design.variables.values()]).T  # by decision
         self.live = [d for d, link in enumerate(self.links) if (link >= 0).any() or settings.carbon.cap is not None]
-        self.groups = {d: self._group(d, max(1, _GROUPS // len(self.live))) for d in self.live}
-        counts = [len(member) for member in self.groups.values()]
-        self.first_group = dict(zip(self.live, np.cumsum([0, *counts]), strict=False))
-        self.top = np.concatenate(
-            [np.zeros(0), *(self._earned(d, states.weight) @ widest.responses[d].cash for d in self.live)]
-        )
+        group = group_states(states, appraiser.members, max(_FEWEST_GROUPS, _GROUPS // len(self.live)))
+        self._group = {appraiser: group}
+        self.rough, self.fine = self._stand_in(group), self._stand_in(split_by_demand(states, group, 3))
+        self.top = np.concatenate([self._by_group(widest, d, widest.responses[d].cash) for d in self.live])
         self.weight, self.cap = settings.risk.weight, settings.carbon.cap
-        self.estimates = len(self.free) + np.arange(sum(counts))
+        self.estimates = len(self.free) + np.arange(len(self.top))
         self.extra = (
-            len(self.free) + sum(counts) + np.arange(sum(counts) if self.cap is not None else bool(self.weight))
+            len(self.free) + len(self.top) + np.arange(len(self.top) if self.cap is not None else bool(self.weight))
         )
         self.top_tail = 0.0 if widest_tail is None else self._tail_value(widest, widest_tail)
 
@@ -49,14 +49,22 @@ class Columns:
         self.offset = design.cost @ fixed + (1 - self.weight) * widest.cash + self.weight * self.top_tail
         self.program = self._program(cost, fixed)
 
-    def _group(self, decision: int, most: int) -> np.ndarray:
-        """By (group, state): which of a decision's states, each a run of similar ones, share an estimate."""
-        rank = np.argsort(np.argsort(self.appraiser.operations.rank[self.appraiser.situations[decision]]))
-        count = min(most, len(rank))
-        return rank * count // len(rank) == np.arange(count)[:, None]
+    def _stand_in(self, parts: np.ndarray) -> Appraiser:
+        """An appraiser of the parts' mean states, whose cuts are valid and cheaper. A CVaR needs the true states."""
+        exact = self.appraiser
+        if parts.max() + 1 > 0.7 * len(parts) or exact.problem.settings.risk.weight:
+            return exact
+        stand_in = Appraiser(exact.problem, mean_states(exact.states, parts), exact.template, tight=True)
+        stand_in.operations.check = exact.operations.check
+        self._group[stand_in] = self._group[exact][np.unique(parts, return_index=True)[1]]
+        return stand_in
 
-    def _earned(self, decision: int, weights: np.ndarray) -> np.ndarray:
-        return self.groups[decision] * weights[self.appraiser.members[decision]]
+    def _by_group(self, sweep: Sweep, decision: int, values: np.ndarray) -> np.ndarray:
+        """The weighted sums over each of a decision's groups. Emissions are weighted by probability alone."""
+        states, members = sweep.appraiser.states, sweep.appraiser.members[decision]
+        weight = (states.probability if sweep.price == GREENEST else states.weight)[members]
+        group = self._group[sweep.appraiser][members]
+        return ((group == np.arange(group.min(), group.max() + 1)[:, None]) * weight) @ values
 
     def _tail_value(self, sweep: Sweep, tail: np.ndarray) -> float:
         return sum(tail[members] @ r.cash for members, r in zip(self.appraiser.members, sweep.responses, strict=True))
@@ -72,6 +80,13 @@ class Columns:
         ]
         self.tallies = len(self.free) + len(self.estimates) + len(self.extra) + np.arange(len(tallies))
         self.count = len(self.free) + len(self.estimates) + len(self.extra) + len(tallies)
+        # By column, for branching: its role, and whether it is about the design at the horizon's end.
+        self.role, self.is_last = np.full(self.count, -1), np.zeros(self.count, bool)
+        for link, last in zip(self.links[:, : len(role)], self.appraiser.states.decisions.last, strict=True):
+            self.role[link[link >= 0]] = np.unique(role, return_inverse=True)[1][link >= 0]
+            self.is_last[link[link >= 0]] = last
+        for of in (self.role, self.is_last):
+            of[self.tallies] = [of[own[0]] for own in tallies]
         used = design.rows.matrix @ fixed
         rows = Rows(
             design.rows.matrix[:, self.free] @ sp.diags_array(self.size),
@@ -125,12 +140,9 @@ class Columns:
         return -planes, constant
 
     def from_sweep(self, sweep: Sweep, point: np.ndarray) -> Cuts:
-        states, green = self.appraiser.states, sweep.price == GREENEST
-        shares = [self._earned(d, states.probability if green else states.weight) for d in self.live]
-        value = np.concatenate([share @ sweep.responses[d].value for d, share in zip(self.live, shares, strict=True)])
-        planes = np.vstack(
-            [self._planes(d, share @ sweep.responses[d].slope) for d, share in zip(self.live, shares, strict=True)]
-        )
+        green, responses = sweep.price == GREENEST, sweep.responses
+        value = np.concatenate([self._by_group(sweep, d, responses[d].value) for d in self.live])
+        planes = np.vstack([self._planes(d, self._by_group(sweep, d, responses[d].slope)) for d in self.live])
         unit, every = 1 if green else self.unit, np.arange(len(value))
         matrix, upper = self._below((value - (0 if green else self.top)) / unit, planes / unit, point, not sweep.price)
         matrix[every, self.estimates] = not green

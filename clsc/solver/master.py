@@ -5,29 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from clsc.solver.program import Program, Rows, Status, add_rows, load, run, set_bounds
+from clsc.solver.program import Program, Rows, Status, add_rows, basic_variables, load, run, set_bounds
 
 VIOLATED = 1e-6  # in the master's units
-_IDLE_SOLVES = 30  # a cut that has been slack for so many solves may go to the pool
+_IDLE_SOLVES = 8  # a cut that has been slack for so many solves goes to the pool
+_POOL_ENTRIES = 600_000  # past this, the half of the pool that has longest been idle is forgotten
+_AT_ONCE = 30  # cuts that come back from the pool
 
 
 @dataclass(frozen=True)
 class Point:
     bound: float
     values: np.ndarray
+    reduced: np.ndarray
 
 
 class Master:
-    """Cuts that have long been slack wait in a pool, and come back when they are violated."""
+    """Cuts that have been slack for a while wait in a pool, and come back when they are violated."""
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.highs = load(program, presolve="off")
+        self.highs = load(program, presolve="off", simplex_dual_edge_weight_strategy=1)  # Devex suits a changing LP
         self.integers = np.flatnonzero(program.integer).astype(np.int32)
         self.lower, self.upper = program.lower[self.integers], program.upper[self.integers]
-        self._cuts = Rows.of(np.zeros((0, len(program.cost))))
-        self._active = np.zeros(0, int)
-        self._last_binding = np.zeros(0, int)
+        self._pool, self._limits = sp.csr_array((0, len(program.cost))), np.zeros(0)
+        self._last_binding = np.zeros(0, int)  # by cut in the pool
+        self._active = np.zeros(0, int)  # the cuts in the LP, in its order
         self._solves = 0
 
     def restrict(self, lower: np.ndarray, upper: np.ndarray) -> None:
@@ -36,19 +39,22 @@ class Master:
         set_bounds(self.highs, self.integers[moved], lower[moved], upper[moved])
         self.lower, self.upper = lower, upper
 
-    def add(self, matrix: np.ndarray, upper: np.ndarray, at: np.ndarray | None = None) -> int:
-        """Keeps the cuts `matrix` x <= `upper`. Those violated `at` a point (else all) join the LP; returns how many."""
-        first = len(self._cuts)
-        self._cuts += Rows(sp.csr_array(matrix), np.full(len(upper), -np.inf), upper)
-        chosen = np.arange(len(upper)) if at is None else np.flatnonzero(matrix @ at - upper > VIOLATED)
+    def add(self, matrix: np.ndarray, upper: np.ndarray, at: np.ndarray) -> int:
+        """Keeps the cuts `matrix` x <= `upper`. Those violated `at` a point join the LP; returns how many."""
+        if self._pool.nnz > _POOL_ENTRIES:
+            self._forget()
+        first = len(self._limits)
+        self._pool, self._limits = sp.vstack([self._pool, sp.csr_array(matrix)], "csr"), np.r_[self._limits, upper]
+        self._last_binding = np.r_[self._last_binding, np.full(len(upper), self._solves // 2)]  # never binding yet
+        chosen = np.flatnonzero(matrix @ at - upper > VIOLATED)
         self._activate(first + chosen)
         return len(chosen)
 
     def _activate(self, cuts: np.ndarray) -> None:
         if len(cuts):
-            add_rows(self.highs, Rows(self._cuts.matrix[cuts], self._cuts.lower[cuts], self._cuts.upper[cuts]))
+            add_rows(self.highs, Rows(self._pool[cuts], np.full(len(cuts), -np.inf), self._limits[cuts]))
             self._active = np.r_[self._active, cuts]
-            self._last_binding = np.r_[self._last_binding, np.full(len(cuts), self._solves)]
+            self._last_binding[cuts] = self._solves
 
     def estimate(self) -> float:
         """The bound from the cuts in the LP alone: quick, and valid."""
@@ -57,26 +63,29 @@ class Master:
     def solve(self, cutoff: float = -np.inf) -> Point | None:
         """None if it is infeasible. The pool is not searched once the bound is below the cutoff."""
         self._solves += 1
-        if self._solves % 10 == 0:
-            self._retire()
+        self._retire()
         while (bound := self.estimate()) > -np.inf:
-            values = np.array(self.highs.getSolution().col_value)
-            if bound <= cutoff:
-                return Point(bound, values)
-            excess = self._cuts.matrix @ values - self._cuts.upper
-            self._last_binding[excess[self._active] > -VIOLATED] = self._solves
+            solution = self.highs.getSolution()
+            values = np.array(solution.col_value)
+            excess = self._pool @ values - self._limits
+            self._last_binding[self._active[excess[self._active] > -VIOLATED]] = self._solves
             excess[self._active] = 0
             violated = np.flatnonzero(excess > VIOLATED)
-            if not len(violated):
-                return Point(bound, values)
-            self._activate(violated[np.argsort(-excess[violated])[:40]])
+            if bound <= cutoff or not len(violated):
+                return Point(bound, values, np.array(solution.col_dual))
+            self._activate(violated[np.argsort(-excess[violated])[:_AT_ONCE]])
         return None
 
     def _retire(self) -> None:
-        idle = self._last_binding < self._solves - _IDLE_SOLVES
-        if idle.sum() > 20:
-            basic = np.asarray(self.highs.getBasicVariables()[1])
+        idle = self._last_binding[self._active] < self._solves - _IDLE_SOLVES
+        if idle.sum() > 20 and self.highs.getBasis().valid:
             rows = len(self.program.rows) + np.arange(len(idle))
-            idle &= np.isin(rows, -1 - basic)  # deleting only basic rows keeps the basis
+            idle &= np.isin(rows, -1 - basic_variables(self.highs))  # deleting only basic rows keeps the basis
             self.highs.deleteRows(int(idle.sum()), rows[idle].astype(np.int32))
-            self._active, self._last_binding = self._active[~idle], self._last_binding[~idle]
+            self._active = self._active[~idle]
+
+    def _forget(self) -> None:
+        kept = self._last_binding > np.median(self._last_binding)
+        kept[self._active] = True
+        self._pool, self._limits, self._last_binding = self._pool[kept], self._limits[kept], self._last_binding[kept]
+        self._active = (np.cumsum(kept) - 1)[self._active]

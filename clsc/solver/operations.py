@@ -1,14 +1,16 @@
 """The best flows of any state under any design, by re-solving one warm LP."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
 from clsc.errors import ClscError, Unbounded
-from clsc.solver.program import Program, Rows, Status, load, run, set_bounds, set_cost
+from clsc.solver.program import Program, Rows, Status, basic_variables, load, run, set_bounds, set_cost
 from clsc.solver.template import Template
 from clsc.uncertainty.states import States
 
@@ -79,19 +81,40 @@ class Operations:
     def __init__(self, template: Template, states: States) -> None:
         self.template = template
         self.data, self.quality = np.hstack([states.demand, states.returns]), states.quality
+        self._returns = states.returns.sum(axis=1)
         # Neighbours in this order are alike, so each starts from a good basis.
-        self.rank = np.argsort(np.lexsort((states.demand.sum(axis=1), states.returns.sum(axis=1), states.quality)))
-        state = template.state
-        # The shortfalls that have no penalty are held at 0 by a row each, which can be eased.
-        self._hard = [state.variables[name] for name in SLACKS if not state.upper[state.variables[name]].any()]
-        self._totals = np.array([np.isin(np.arange(len(state.cost)), at) for at in self._hard], float).reshape(
-            -1, len(state.cost)
-        )
-        upper = np.where(self._totals.any(axis=0), np.inf, state.upper)
-        self._elastic = replace(state, upper=upper).with_rows(Rows.of(self._totals))
-        self._total_rows = len(state.rows) + np.arange(len(self._hard))
-        self._best, self._least = WarmLP(template, state), None
+        self.rank = np.argsort(np.lexsort((states.demand.sum(axis=1), self._returns, states.quality)))
         self.check: Callable[[], None] = lambda: None  # called before each LP
+
+    def parts(self, situations: np.ndarray, most: int) -> list[np.ndarray]:
+        """Positions, in runs of like situations. Those that differ only in demand stay together."""
+        order = np.argsort(self.rank[situations])
+        key = np.column_stack([self.quality, self._returns])[situations[order]]
+        starts = np.flatnonzero(np.diff(key, axis=0, prepend=-1).any(axis=1))
+        return np.split(order, [run[0] for run in np.array_split(starts, min(most, len(starts)))[1:]])
+
+    def fork(self) -> "Operations":
+        """The same states with LPs of its own, which keep their own bases and can run in another thread."""
+        other = copy.copy(self)
+        other.__dict__ = {name: value for name, value in vars(self).items() if name not in ("_best", "_least")}
+        return other
+
+    @cached_property
+    def _best(self) -> WarmLP:
+        return WarmLP(self.template, self.template.state)
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        """A row for the sum of each shortfall that has no penalty."""
+        state = self.template.state
+        hard = [state.variables[name] for name in SLACKS if not state.upper[state.variables[name]].any()]
+        return np.array([np.isin(np.arange(len(state.cost)), at) for at in hard], float).reshape(-1, len(state.cost))
+
+    @cached_property
+    def _least(self) -> WarmLP:
+        state = self.template.state
+        elastic = replace(state, upper=np.where(self._totals.any(axis=0), np.inf, state.upper))
+        return WarmLP(self.template, elastic.with_rows(Rows.of(self._totals)))
 
     def bunches(self, count: int) -> bool:
         """Whether so many situations are likely to share a few bases. They must then share their `bounds` too."""
@@ -153,7 +176,7 @@ class Operations:
         make_do: bool,
     ) -> Batch:
         """Meet all the demand that can be met, then collect all that can be collected, then earn the most."""
-        lp = self._least = self._least or WarmLP(self.template, self._elastic)
+        lp, total_rows = self._least, range(len(self.template.state.rows), len(self._least.program.rows))
         rounding = negligible(self.data[situation].sum()) / 10
 
         def solve(objective: np.ndarray) -> Batch:
@@ -166,13 +189,13 @@ class Operations:
                 )
             return Batch(members, np.array([lp.highs.getObjectiveValue()]), lp.highs.getSolution())
 
-        for row in self._total_rows:
+        for row in total_rows:
             lp.highs.changeRowBounds(row, -np.inf, np.inf)
         least = solve(-self._totals.sum(axis=0))
         short = -least.values[0] > 10 * rounding
         if short and not make_do:
             raise Shortage(least)
-        for row, total in zip(self._total_rows, self._totals, strict=True):
+        for row, total in zip(total_rows, self._totals, strict=True):
             lp.highs.changeRowBounds(row, -np.inf, rounding - solve(-total).values[0])
         return replace(solve(cost), limits=np.array(least.solution.row_dual) if short else None)
 
@@ -182,7 +205,7 @@ class Operations:
 
         lp, data, first = self._best, self.template.data, situations[pending[0]]
         rows = self.template.at_quality(self.quality[first]).rows
-        basic = np.asarray(lp.highs.getBasicVariables()[1])
+        basic = basic_variables(lp.highs)
         basic = np.where(basic < 0, len(cost) - 1 - basic, basic)
         if np.isin(basic, data).any():
             return batch

@@ -60,7 +60,7 @@ def optimise(problem: Problem, extension: Extension | None = None) -> Outcome:
         if method == "extensive":
             whole = extension.program if extension else program_of(build(problem, states))
         built = search.elapsed
-        finished = _search(problem, states, template, whole, extension and extension.rules, search)
+        finished = _search(problem, states, template, whole, extension.rules if extension else None, search)
         searched = search.elapsed
         design, plan, objective = _finish(problem, states, template, whole, extension, search)
     bound = max(search.bound, objective)
@@ -191,7 +191,7 @@ def _finish(
         merged = np.searchsorted(states.decisions.period, np.arange(len(problem.periods)), "right") - 1
         design = Design(design.open[:, merged], design.expansion[:, merged])
     flows = flows_of(problem, template, whole)
-    own = extension and extension.program.design_part()
+    own = extension.program.design_part() if extension else None
 
     def value(trial: Design) -> float:
         return flows.value(trial) if not own or own.allows(own.vector_of(trial)) else -np.inf

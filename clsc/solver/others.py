@@ -1,9 +1,12 @@
 """Solvers other than HiGHS, through linopy. They find the design; the flows under it are HiGHS's as always."""
 
 import logging
+import os
+import sys
 import tempfile
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import linopy
 import numpy as np
@@ -42,15 +45,12 @@ def solve_with(name: str, program: Program, fixed_cost: Callable[[Design], float
     """Returns when the gap is closed, with no design in `search` if there is none; else raises Stopped."""
     search.check()
     relative = 1e-3 * search.target_gap  # of the objective: never looser than our own gap
-    options = dict(zip(_OPTIONS.get(name, ()), (int(max(1, search.remaining)), relative), strict=False))
-    if name == "scip":
-        options["display/verblevel"] = 0
+    options: dict[str, Any] = dict(zip(_OPTIONS.get(name, ()), (int(max(1, search.remaining)), relative), strict=False))
     logging.getLogger("linopy").setLevel(max(logging.getLogger("linopy").level, logging.ERROR))
     with strict_arithmetic(), tempfile.TemporaryDirectory() as scratch:
-        model, chatter = _as_linopy(program, scratch), Path(scratch) / "solver.log"
-        _, condition = model.solve(name, io_api="lp", log_fn=chatter, progress=False, **options)
-        if chatter.exists():
-            log.info("%s", chatter.read_text(errors="replace"))
+        model = _as_linopy(program, scratch)
+        with _chatter_to_log():
+            _, condition = model.solve(name, io_api="lp", progress=False, **options)
     if condition == "unbounded":
         raise Unbounded
     if condition in ("infeasible", "infeasible_or_unbounded"):
@@ -73,13 +73,29 @@ def solve_with(name: str, program: Program, fixed_cost: Callable[[Design], float
         raise Stopped
 
 
+@contextmanager
+def _chatter_to_log() -> Iterator[None]:
+    """Solvers write to the process's own standard output, past `sys.stdout`, before any option can stop them."""
+    sys.stdout.flush()
+    with tempfile.TemporaryFile() as chatter:
+        console = os.dup(1)
+        os.dup2(chatter.fileno(), 1)
+        try:
+            yield
+        finally:
+            os.dup2(console, 1)
+            os.close(console)
+            chatter.seek(0)
+            log.info("%s", chatter.read().decode(errors="replace"))
+
+
 def _as_linopy(program: Program, scratch: str) -> linopy.Model:
     model, labels = linopy.Model(solver_dir=scratch, sparse=True), np.zeros(len(program.cost), int)
     for name, chosen in (("whole", program.integer), ("real", ~program.integer)):
         index = [pd.Index(np.flatnonzero(chosen), name="column")]
         if chosen.any():
-            bounds = (xr.DataArray(bound[chosen], index) for bound in (program.lower, program.upper))
-            labels[chosen] = model.add_variables(*bounds, name=name, integer=name == "whole").labels.values
+            lower, upper = (xr.DataArray(bound[chosen], index) for bound in (program.lower, program.upper))
+            labels[chosen] = model.add_variables(lower, upper, name=name, integer=name == "whole").labels.values
     rows = program.rows
     for name, sign, side in (("above", ">=", rows.lower), ("below", "<=", rows.upper)):
         chosen = np.flatnonzero(np.isfinite(side) & (np.diff(rows.matrix.indptr) > 0))

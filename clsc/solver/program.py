@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import highspy
 import linopy
@@ -104,7 +105,7 @@ def program_of(model: linopy.Model) -> Program:
     return Program(rows, cost, matrices.lb, matrices.ub, matrices.vtypes != "C", positions[0], positions[1])
 
 
-def load(program: Program, *, integers: bool = False, chatter: bool = False, **options: object) -> highspy.Highs:
+def load(program: Program, *, integers: bool = False, chatter: bool = False, **options: Any) -> highspy.Highs:
     """With `chatter`, the solver's own log goes to ours."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", chatter)
@@ -145,6 +146,11 @@ def run(highs: highspy.Highs) -> highspy.HighsModelStatus:
         highs.clearSolver()
         highs.run()
     return highs.getModelStatus()
+
+
+def basic_variables(highs: Any) -> np.ndarray:
+    """A column as its position, and row i as -1 - i."""
+    return np.asarray(highs.getBasicVariables()[1])
 
 
 def set_bounds(highs: highspy.Highs, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """Rows, bounds and mergers that make the search shorter and cut off no optimum. None is part of the model itself."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -36,8 +37,7 @@ def merged_states(problem: Problem) -> States:
         own = own[np.argsort(states.situation[own])]
         seen.append((states.situation[own], states.probability[own]))
     differs = [
-        not (np.array_equal(a[0], b[0]) and np.allclose(a[1], b[1], rtol=1e-12, atol=0))
-        for a, b in zip(seen, seen[1:], strict=False)
+        not (np.array_equal(a[0], b[0]) and np.allclose(a[1], b[1], rtol=1e-12, atol=0)) for a, b in pairwise(seen)
     ]
     if settings.design.open and differs:
         differs[-1] = True  # a facility that is forced on the design opens as late as it may
@@ -55,6 +55,9 @@ class Reach:
 
     def of(self, position: int) -> np.ndarray:
         return self.most[position % len(self.most)]
+
+    def part(self, positions: np.ndarray) -> "Reach":
+        return self if len(self.most) == 1 else replace(self, most=self.most[positions])
 
 
 def reach_of(problem: Problem, states: States, template: Template, situations: np.ndarray, shared: bool) -> Reach:

@@ -1,11 +1,19 @@
 """What the benchmarks share: timing a call or a process, and a figure beside its target."""
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from typing import NamedTuple
+
+# A process inherits its parent's peak memory, so a small one stands in between.
+_METER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - started, peak / (2**20 if sys.platform == "darwin" else 2**10))
+"""
 
 
 class Figure(NamedTuple):
@@ -34,16 +42,12 @@ def python(*words, repeats=3):
     """The wall time and peak memory of `python WORDS` in an empty directory: the quickest of some runs."""
     costs = []
     for _ in range(repeats):
-        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as errors:
-            started = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, *map(str, words)], cwd=folder, stdout=subprocess.DEVNULL, stderr=errors
+        with tempfile.TemporaryDirectory() as folder:
+            done = subprocess.run(
+                [sys.executable, "-c", _METER, *map(str, words)], cwd=folder, capture_output=True, text=True
             )
-            _, status, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(status)
-            costs.append(Cost(time.perf_counter() - started, usage.ru_maxrss / 1024))
-            errors.seek(0)
-            assert process.returncode == 0, errors.read().decode()
+        assert done.returncode == 0, done.stderr
+        costs.append(Cost(*map(float, done.stdout.split())))
     return min(costs)
 
 
