@@ -7,8 +7,10 @@ import os
 import pickle
 import queue
 import re
+import signal
 import sys
 import threading
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -20,7 +22,7 @@ from typing import Any, TypeVar
 from clsc.errors import BadInput, NoDesign
 
 _CONNECT_SECONDS = 4
-_POLL_SECONDS = 2
+_POLL_SECONDS = 0.5
 _WORKER_SECONDS = 60  # with no worker for so long, the scheduler is given up on
 _ONE_AT_A_TIME = threading.Lock()  # in a worker with several threads: linopy's options belong to the whole process
 T = TypeVar("T")
@@ -35,37 +37,64 @@ def spread(
         return
     client = connect(cluster)
     import distributed
-    from distributed.protocol.pickle import dumps
 
-    # As bytes, because dask reads a tuple as a task and a text as a task's name. The shared part is a task, not
-    # scattered data, so that dask can make it again if its worker dies.
-    futures = {}
+    tasks = _Tasks(client, function, items)
     try:
-        common = client.submit(_unpack, dumps(shared), pure=False)
-        futures = {client.submit(_call, function, common, dumps(item), pure=False): at for at, item in enumerate(items)}
-        done: queue.SimpleQueue = queue.SimpleQueue()  # distributed.wait needs a default client, and ours is not one
-        for future in futures:
-            future.add_done_callback(done.put)
-        while futures:
-            future = _next_done(done, client, cluster)
-            yield futures.pop(future), future.result()
+        yield from tasks.results(shared, cluster)
     except distributed.KilledWorker:
         raise NoDesign(f"On the cluster {cluster}, one task ended several workers. Give them more memory.") from None
     except (distributed.CancelledError, distributed.client.ClosedClientError, OSError):
         raise NoDesign(f"The scheduler of the cluster {cluster} was lost. Start it again, and then this run.") from None
     finally:
-        if futures and client.status == "running":
+        if tasks.running and client.status == "running":
             with suppress(OSError):
-                client.cancel(list(futures))
+                client.cancel(list(tasks.running))
 
 
-def _next_done(done: queue.SimpleQueue, client: Any, cluster: str) -> Any:
-    idle = 0
-    while idle < _WORKER_SECONDS:
-        with suppress(queue.Empty):
-            return done.get(timeout=_POLL_SECONDS)
-        idle = 0 if client.nthreads() else idle + _POLL_SECONDS
-    raise BadInput(f"Setting cluster={cluster}: it has no workers. Start one with `dask worker {cluster}`.")
+class _Tasks:
+    """Handed out as workers come free. Given all at once, dask piles them on the worker that has the shared part."""
+
+    def __init__(self, client: Any, function: Callable[[Any, Any], Any], items: Sequence[Any]) -> None:
+        self.client, self.function, self.waiting = client, function, deque(enumerate(items))
+        self.running: dict[Any, tuple[int, str]] = {}  # each future's position and worker
+        self.done: queue.SimpleQueue = queue.SimpleQueue()  # distributed.wait would need a default client
+
+    def results(self, shared: Any, cluster: str) -> Iterator[tuple[int, Any]]:
+        # A task, not scattered data, so that dask can make it again if its worker dies.
+        common, idle = self.client.submit(_unpack, _packed(shared), pure=False), 0.0
+        while self.waiting or self.running:
+            idle = 0 if self._hand_out(common) else idle + _POLL_SECONDS
+            if idle > _WORKER_SECONDS:
+                raise BadInput(f"Setting cluster={cluster}: it has no workers. Start one with `dask worker {cluster}`.")
+            try:
+                future = self.done.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                continue
+            at, _ = self.running.pop(future)
+            self._hand_out(common)
+            yield at, future.result()
+
+    def _hand_out(self, common: Any) -> int:
+        """One for each worker; and while many are left a second, so that it never waits. Returns how many workers."""
+        workers = list(self.client.nthreads())
+        load = Counter(worker for _, worker in self.running.values())
+        for depth, spare in ((1, 0), (2, 2 * len(workers))):
+            for worker in workers:
+                if load[worker] < depth and len(self.waiting) > spare:
+                    at, item = self.waiting.popleft()
+                    place = {"workers": [worker], "allow_other_workers": True}
+                    future = self.client.submit(_call, self.function, common, _packed(item), pure=False, **place)
+                    future.add_done_callback(self.done.put)
+                    self.running[future] = at, worker
+                    load[worker] += 1
+        return len(workers)
+
+
+def _packed(content: Any) -> bytes:
+    """Else dask would read a tuple as a task, and a text as a task's name."""
+    from distributed.protocol.pickle import dumps
+
+    return dumps(content)
 
 
 def _unpack(pickled: bytes) -> list[Any]:
@@ -101,6 +130,7 @@ def _client(cluster: str) -> Any:
     if cluster == "local":
         client = distributed.Client(_local_workers(), set_as_default=False)
         atexit.register(client.close)
+        client.run(_ignore_ctrl_c)
         return client
     try:
         with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has an event loop already
@@ -154,6 +184,11 @@ def _local_workers() -> Any:
         )
     atexit.register(workers.close)
     return workers
+
+
+def _ignore_ctrl_c() -> None:
+    """A terminal sends it to the workers too. The run stops them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextmanager

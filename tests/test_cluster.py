@@ -86,7 +86,7 @@ def own(tmp_path_factory):
 
 
 def after_first_job(monkeypatch, action):
-    """The other jobs are then waiting, running, or done and held by their worker."""
+    """The next job is then with its worker: running, or done but not yet fetched."""
     actions, ended = [action], Jobs.on_job_end
 
     def on_job_end(self, **job):

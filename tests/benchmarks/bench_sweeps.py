@@ -10,7 +10,7 @@ from tests.benchmarks.measure import Figure, command, seconds
 
 LEVELS = (0.8, 0.9, 1, 1.1, 1.2)
 LONG_SECONDS = 90  # aimed at, so that the sweep takes a minute or more
-LONG = {"uncertainty": "sampled", "uncertainty.samples": 20, "periods": 16}
+LONG = {"uncertainty": "sampled", "uncertainty.samples": 10, "periods": 12}
 QUIET = "output.report=false"
 
 
