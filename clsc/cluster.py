@@ -43,7 +43,9 @@ def spread(
         yield from tasks.results(shared, cluster)
     except distributed.KilledWorker:
         raise NoDesign(f"On the cluster {cluster}, one task ended several workers. Give them more memory.") from None
-    except (distributed.CancelledError, distributed.client.ClosedClientError, OSError):
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, distributed.CancelledError | OSError):
+            raise
         raise NoDesign(f"The scheduler of the cluster {cluster} was lost. Start it again, and then this run.") from None
     finally:
         if tasks.running and client.status == "running":

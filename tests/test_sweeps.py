@@ -1,6 +1,8 @@
 """Sweeps and named experiments, on the loop whose profit is known."""
 
+import io
 import json
+import re
 import shutil
 import signal
 from pathlib import Path
@@ -11,8 +13,10 @@ import pytest
 import xarray as xr
 from omegaconf import OmegaConf
 from pytest import approx
+from rich.console import Console
 
 import clsc
+from clsc.report import terminal
 from clsc.studies import sweep as sweeps
 from tests import loop, tiny
 from tests.loop import QUIET
@@ -75,6 +79,15 @@ def test_the_table_marks_where_the_design_changes(cli):
     rows = [line for line in out.splitlines() if " optimal " in line]
     assert [row.partition("*")[2].strip() for row in rows] == ["", "", "+annex, -depot", ""]
     assert "4,100" in rows[2]
+
+
+def test_a_narrow_terminal_breaks_no_number_and_a_warning_names_its_job():
+    over = {"set.facilities.depot.opening_cost": [250, 900]}
+    result = clsc.sweep(loop.tables(), {"set.components.box.price": 10_006}, over=over, study="compare")
+    screen = Console(file=io.StringIO(), width=50)
+    terminal.show(result, screen)
+    assert re.search(r"optimal +4,000,350 +3 +350", screen.file.getvalue())
+    assert re.findall(r"(?m)^(.*)The horizon ends", result.warnings) == ["Job 1: "]
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ from clsc.store import Result, stored_settings
 from clsc.studies.evaluate import inherited, saved_design
 from clsc.studies.sweep import Job
 
+_SWEEP_WARNINGS = 8  # shown at most: each job may have its own
 _QUIET_SECONDS = 2.0  # a solve that ends sooner shows no progress
 _LINE_EVERY = 5.0  # seconds, where the progress can't be redrawn in place
 
@@ -88,7 +89,10 @@ def conclude(result: Result, path: Path, report: bool, renew: bool = False) -> N
     written, failures = folders.write_companions(result, path.parent, report, renew)
     screen = terminal.console()
     terminal.show(result, screen)
-    warn([*result.attrs["warnings"].splitlines(), *failures])
+    warnings = result.attrs["warnings"].splitlines()
+    if result.attrs["study"] == "sweep" and (more := warnings[_SWEEP_WARNINGS:]):
+        warnings[_SWEEP_WARNINGS:] = [f"{len(more)} more are in the attribute `warnings` of {path.name}."]
+    warn([*warnings, *failures])
     screen.print(f"Files in {path.parent}: {', '.join([path.name, *written])}", soft_wrap=True)
 
 

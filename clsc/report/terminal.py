@@ -1,6 +1,7 @@
 """A result's short summary, for the terminal."""
 
 from collections.abc import Callable, Iterator
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from clsc.report import frames
 from clsc.report.answers import answer, circular, money, percent
 
 _MOST_ROWS = 40
+_LONGEST_WORD = 24
 _SWEPT_TOO: dict[str, Callable[[float], str]] = {
     "break_even": "{:.0f}".format,
     "shortfall_probability": percent,
@@ -36,21 +38,24 @@ def show(result: xr.Dataset, screen: Console) -> None:
     details = {"solve": _solution, "evaluate": _solution, "compare": _compare, "frontier": _frontier, "sweep": _sweep}
     for part in details.get(result.attrs["study"], lambda _: ())(result):
         screen.print()
-        screen.print(
-            _table(part) if isinstance(part, pd.DataFrame) else part,
-            soft_wrap=isinstance(part, str) and not screen.is_terminal,
-        )
+        if isinstance(part, str):
+            screen.print(part, soft_wrap=not screen.is_terminal)
+        else:
+            screen.print(_table(part, tight=screen.width < 100), crop=False)
     screen.print()
 
 
-def _table(frame: pd.DataFrame) -> Table:
-    """Columns of floats are shown as whole numbers."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for name, column in frame.items():
+def _table(frame: pd.DataFrame, *, tight: bool) -> Table:
+    """Columns of floats are shown as whole numbers. A narrow terminal may break a heading, but never a number."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=tight)
+    columns = [[_number(cell) if isinstance(cell, float) else str(cell) for cell in frame[name]] for name in frame]
+    for (name, column), cells in zip(frame.items(), columns, strict=True):
         numeric = column.dtype.kind in "fi" or str(name).replace(" ", "_") in _SWEPT_TOO
-        table.add_column(Text(str(name)), justify="right" if numeric else "left", overflow="fold")
-    for row in frame.itertuples(index=False):
-        table.add_row(*(Text(_number(cell) if isinstance(cell, float) else str(cell)) for cell in row))
+        longest = max((len(word) for cell in cells for word in cell.split()), default=0)
+        justify: Literal["left", "right"] = "right" if numeric else "left"
+        table.add_column(Text(str(name)), justify=justify, overflow="fold", min_width=min(longest, _LONGEST_WORD))
+    for row in zip(*columns, strict=True):
+        table.add_row(*map(Text, row))
     return table
 
 

@@ -137,12 +137,21 @@ def gather(
         for main in mains.values():
             known |= zip(main.facility.values, main[name].values.tolist(), strict=True)
         coords[name] = ("facility", np.array([known[facility] for facility in coords["facility"]]))
-    warnings = [line for main in mains.values() for line in main.attrs["warnings"].splitlines()]
     attrs = {"swept_study": study, "swept": json.dumps(axes, ensure_ascii=False, default=str)}
-    result = stamped(xr.Dataset(variables, coords), "sweep", case, settings, None, warnings, **attrs)
+    result = stamped(xr.Dataset(variables, coords), "sweep", case, settings, None, _warnings(mains), **attrs)
     if key := next((key for key in axes if key in CASE_KEYS), None):  # then the tables are in the jobs' files alone
         return with_groups(result.assign_attrs(case=listing(axes[key])), {})
     return result
+
+
+def _warnings(mains: Mapping[int, xr.Dataset]) -> list[str]:
+    """Each once, with its jobs unless all have it."""
+    jobs: dict[str, list[int]] = {}
+    for at, main in mains.items():
+        for line in main.attrs["warnings"].splitlines():
+            jobs.setdefault(line, []).append(at)
+    shared = [line for line, own in jobs.items() if len(own) == len(mains)]
+    return shared + [f"Job {listing(own)}: {line}" for line, own in jobs.items() if len(own) < len(mains)]
 
 
 def _stack(mains: Mapping[int, xr.Dataset], count: int) -> tuple[dict[Any, pd.Index], dict[Any, Any]]:
