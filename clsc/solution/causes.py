@@ -80,7 +80,8 @@ def _by_state(probe: _Probe, links: np.ndarray, short: np.ndarray, cluster: str 
 def _probe(probe: _Probe, task: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     """One bottleneck hides the next, so each that is found is lifted until the situation can be met in full."""
     states, count = narrowed(probe.states, task[1]), len(probe.template.state.variables["open"])
-    operations, rounding = Operations(probe.template, states), negligible((states.demand + states.returns).sum(axis=1))
+    operations = Operations(probe.template, states)
+    rounding = np.asarray(negligible((states.demand + states.returns).sum(axis=1)))
     blamed = np.zeros((len(rounding), count), bool)
     waiting = {task[0].tobytes(): list(range(len(rounding)))}
     while waiting:
