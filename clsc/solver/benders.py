@@ -150,11 +150,6 @@ class _Tree:
         split = np.minimum(np.floor(values + 1e-12), upper - 1).clip(lower)
         distance = np.array([values - split, split + 1 - values])
         choices = np.flatnonzero((distance.min(axis=0) > WHOLE) & (lower < upper))
-        # How many of a role open, then which, and only then when.
-        for preferred in (self.is_last & self.is_tally, self.is_last, self.is_tally):
-            if preferred[choices].any():
-                choices = choices[preferred[choices]]
-                break
         if not len(choices):
             choices = np.array([np.where(lower < upper, distance.min(axis=0), -1).argmax()])
 

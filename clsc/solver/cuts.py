@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from clsc.model.accounts import Design
 from clsc.solver.appraisal import Appraisal, Appraiser, FallsShort, Sweep
 from clsc.solver.carbon import GREENEST
-from clsc.solver.grouping import group_states, mean_states, split_by_demand
+from clsc.solver.grouping import group_states, mean_states
 from clsc.solver.program import Program, Rows
 
 Cuts = tuple[np.ndarray, np.ndarray]  # matrix x <= upper
@@ -32,9 +32,9 @@ class Columns:
         column[self.free] = np.arange(len(self.free))
         self.links = np.concatenate([column[at] for at in design.variables.values()]).T  # by decision
         self.live = [d for d, link in enumerate(self.links) if (link >= 0).any() or settings.carbon.cap is not None]
-        group = group_states(states, appraiser.members, max(_FEWEST_GROUPS, _GROUPS // len(self.live)))
-        self._group = {appraiser: group}
-        self.rough, self.fine = self._stand_in(group), self._stand_in(split_by_demand(states, group, 3))
+        self.group = group_states(states, appraiser.members, max(_FEWEST_GROUPS, _GROUPS // len(self.live)))
+        self.is_live = np.isin(states.decision, self.live)
+        self._group = {appraiser: self.group}
         self.top = np.concatenate([self._by_group(widest, d, widest.responses[d].cash) for d in self.live])
         self.weight, self.cap = settings.risk.weight, settings.carbon.cap
         self.estimates = len(self.free) + np.arange(len(self.top))
@@ -49,14 +49,15 @@ class Columns:
         self.offset = design.cost @ fixed + (1 - self.weight) * widest.cash + self.weight * self.top_tail
         self.program = self._program(cost, fixed)
 
-    def _stand_in(self, parts: np.ndarray) -> Appraiser:
-        """An appraiser of the parts' mean states, whose cuts are valid and cheaper. A CVaR needs the true states."""
+    def stand_in(self, parts: np.ndarray) -> Appraiser:
+        """An appraiser of the mean states of some parts of the groups. Its cuts are valid, and cheaper."""
         exact = self.appraiser
-        if parts.max() + 1 > 0.7 * len(parts) or exact.problem.settings.risk.weight:
-            return exact
+        # What no design can change is solved only once, so it is not averaged.
+        own = np.where(self.is_live, parts, np.arange(len(parts)))
+        _, first, parts = np.unique(self.group * len(own) + own, return_index=True, return_inverse=True)
         stand_in = Appraiser(exact.problem, mean_states(exact.states, parts), exact.template, tight=True)
         stand_in.operations.check = exact.operations.check
-        self._group[stand_in] = self._group[exact][np.unique(parts, return_index=True)[1]]
+        self._group[stand_in] = self.group[first]
         return stand_in
 
     def _by_group(self, sweep: Sweep, decision: int, values: np.ndarray) -> np.ndarray:

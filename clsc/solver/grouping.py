@@ -1,5 +1,6 @@
 """Groups of similar states. Each has one estimate in the master, and its mean state stands in for it cheaply."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -29,14 +30,36 @@ def group_states(states: States, members: list[np.ndarray], most: int) -> np.nda
     return group
 
 
-def split_by_demand(states: States, group: np.ndarray, pieces: int) -> np.ndarray:
-    """Finer groups, numbered in the same order: each is cut where its demand is in equal steps."""
-    demand, count = states.demand.sum(axis=1)[states.situation], group.max() + 1
-    low, high = np.full(count, np.inf), np.full(count, -np.inf)
-    np.minimum.at(low, group, demand)
-    np.maximum.at(high, group, demand)
-    step = (pieces * (demand - low[group]) / ((high - low)[group] * (1 + 1e-9) + 1e-9)).astype(int)
-    return np.unique(group * pieces + step, return_inverse=True)[1]
+def refine(
+    states: States, group: np.ndarray, error_of: Callable[[np.ndarray], float], most: int
+) -> tuple[np.ndarray, float] | None:
+    """Parts of the groups that make the search shortest, and their error; None if that takes more than `most`.
+
+    `error_of` some states is by how much their mean state overrates them. A round of cuts costs an LP for each part,
+    and each unit of error is taken to multiply the rounds by e. The part with the greatest error is split first.
+    """
+    totals = [values.sum(axis=1)[states.situation] for values in (states.returns, states.demand)]
+    parts = [np.flatnonzero(group == number) for number in np.unique(group[group >= 0])]
+    errors = [error_of(part) for part in parts]
+    best, least = None, np.log(most)
+    while np.log(len(parts)) < least:
+        if (work := np.log(len(parts)) + sum(errors)) < least:
+            best, least = (list(parts), sum(errors)), work
+        worst = int(np.argmax(errors))
+        part, splits = parts[worst], []
+        for total in totals:
+            high = total[part] > np.average(total[part], weights=states.weight[part] + 1e-300) * (1 + 1e-9)
+            if high.any() and not high.all():
+                splits.append(([part[~high], part[high]], [error_of(part[~high]), error_of(part[high])]))
+        if not splits or errors[worst] < 1e-3:
+            break
+        parts[worst : worst + 1], errors[worst : worst + 1] = min(splits, key=lambda split: sum(split[1]))
+    if best is None:
+        return None
+    numbers = np.full(len(states), -1)
+    for number, part in enumerate(best[0]):
+        numbers[part] = number
+    return numbers, best[1]
 
 
 def _runs(place: np.ndarray, weight: np.ndarray, quality: np.ndarray, most: int) -> np.ndarray:

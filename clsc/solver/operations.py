@@ -27,7 +27,6 @@ class Batch:
     values: np.ndarray
     solution: highspy.HighsSolution  # of the first member
     shift: Callable[[], np.ndarray] | None = None  # by (member, column), from the first member's flows
-    limits: np.ndarray | None = None  # if it falls short: the row duals that say why
 
     def flows(self) -> np.ndarray:
         first = np.array(self.solution.col_value)[None]
@@ -192,12 +191,11 @@ class Operations:
         for row in total_rows:
             lp.highs.changeRowBounds(row, -np.inf, np.inf)
         least = solve(-self._totals.sum(axis=0))
-        short = -least.values[0] > 10 * rounding
-        if short and not make_do:
+        if -least.values[0] > 10 * rounding and not make_do:
             raise Shortage(least)
         for row, total in zip(total_rows, self._totals, strict=True):
             lp.highs.changeRowBounds(row, -np.inf, rounding - solve(-total).values[0])
-        return replace(solve(cost), limits=np.array(least.solution.row_dual) if short else None)
+        return solve(cost)
 
     def _bunch(self, batch: Batch, situations: np.ndarray, pending: np.ndarray, cost: np.ndarray) -> Batch:
         """The other situations for which this basis stays feasible. It is then optimal for them too."""
@@ -226,7 +224,8 @@ class Operations:
 
         def shift() -> np.ndarray:
             by_column = np.zeros((len(change), len(cost)))
-            by_column[:, basic[basic < len(cost)]] = change @ response[basic < len(cost)].T
+            # A sparse product rounds alike on any number of threads, and so on any worker.
+            by_column[:, basic[basic < len(cost)]] = (sp.csr_array(response[basic < len(cost)]) @ change.T).T
             by_column[:, data] = change
             return by_column
 

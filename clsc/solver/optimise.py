@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clsc import limits
 from clsc.errors import BadInput, Infeasible, NoDesign
 from clsc.model.accounts import Design, discounted_design_cash
 from clsc.model.build import build
@@ -52,7 +51,7 @@ def optimise(problem: Problem, extension: Extension | None = None) -> Outcome:
     check_installed(options.name)
     linked = problem.has_storage or bool(extension and not extension.rules)
     states = problem.states if extension else merged_states(problem)
-    method = _method(problem, states, extension)
+    method = _method(problem, extension)
     log.info("%d states, %d after merging periods; method %s", len(problem.states), len(states), method)
     with search.catching_interrupt():
         template = None if linked else template_of(problem, states)
@@ -77,7 +76,7 @@ def best_objective(problem: Problem, templates: dict[bytes, Template]) -> tuple[
     key = states.decisions.period.tobytes()
     if key not in templates and not problem.has_storage:
         templates[key] = template_of(problem, states)
-    whole = program_of(build(problem, states)) if _method(problem, states, None) == "extensive" else None
+    whole = program_of(build(problem, states)) if _method(problem, None) == "extensive" else None
     _search(problem, states, None if problem.has_storage else templates[key], whole, None, search)
     return search.objective, search.bound
 
@@ -94,7 +93,7 @@ def fixed_cost(problem: Problem, states: States, design: Design) -> float:
     return float(-cash[:2].sum(axis=0) @ states.decisions.probability)
 
 
-def _method(problem: Problem, states: States, extension: Extension | None) -> str:
+def _method(problem: Problem, extension: Extension | None) -> str:
     options = problem.settings.solver
     if extension and not extension.rules:
         return "extensive"
@@ -108,8 +107,7 @@ def _method(problem: Problem, states: States, extension: Extension | None) -> st
         raise BadInput(f"solver.method=benders does not work with {obstacle}. Use solver.method=extensive, or auto.")
     if options.method != "auto":
         return options.method
-    fits = len(states) * problem.network.sizes["arc"] <= limits.EXTENSIVE_CELLS
-    return "extensive" if obstacle or (len(states) == 1 and fits) else "benders"
+    return "extensive" if obstacle else "benders"
 
 
 def _search(

@@ -6,9 +6,12 @@ from clsc.model.accounts import Design
 from clsc.solver.appraisal import Appraiser, FallsShort, Sweep
 from clsc.solver.carbon import OverCap
 from clsc.solver.cuts import Columns
+from clsc.solver.grouping import refine
 from clsc.solver.knapsack import knapsacks_of
 from clsc.solver.master import Master, Point
-from clsc.solver.search import Search
+from clsc.solver.operations import WarmLP
+from clsc.solver.program import Status, log
+from clsc.solver.search import Search, gap_scale
 
 WHOLE = 1e-6
 _PULL = 0.4  # at the root, cuts are taken this far from the core towards the master's point
@@ -16,6 +19,7 @@ _ROOT_ROUNDS, _NODE_ROUNDS = 60, 6
 _ROOT_GAP = 0.002  # of what the design costs and loses against the widest
 _PROGRESS = 0.05  # a round that closes less of a node's gap is its last
 _INSIDE = 0.01
+_COSTLY_ERROR = 0.4  # of the gap that is asked for, or of 1%: about what multiplies the nodes by e
 
 
 class Relaxation:
@@ -25,7 +29,10 @@ class Relaxation:
         self.knapsacks = knapsacks_of(columns.program)
         self.core = np.ones(columns.count)
         self.best: np.ndarray | None = None  # the integer columns of the best design that was found here
-        self.stand_in = columns.rough  # appraises the points that are no design
+        # What appraises the points that are no design. A CVaR needs the true states.
+        self.most_parts = 0 if columns.weight else int(0.7 * columns.is_live.sum())
+        averages = len(np.unique(columns.group[columns.is_live])) < self.most_parts
+        self.stand_in = columns.stand_in(columns.group) if averages else appraiser
         self.overrated = 0.0  # by about how much it overrates them
 
     def is_whole(self, point: Point) -> bool:
@@ -44,18 +51,47 @@ class Relaxation:
             return self.master.add(*self.columns.from_sweep(error.greenest, point), at), -np.inf
         if exact and self.search.offer(design, appraisal.objective, appraisal.fixed_cost):
             first, self.best = self.best is None, point[self.master.integers]
-            if first:
-                self._choose_stand_in(design)
+            if first and self.stand_in is not self.appraiser:
+                self._refine_stand_in(design)
         added = self.master.add(*self.columns.from_appraisal(appraisal, point), at)
         return added, self.columns.units(appraisal.objective)
 
-    def _choose_stand_in(self, design: Design) -> None:
-        """Mean states overrate every design. If that would keep the gap open and finer ones mend it, use those."""
-        search, columns = self.search, self.columns
-        rough, fine = (stand_in.value(design) - search.objective for stand_in in (columns.rough, columns.fine))
-        finer = rough - fine > max(0.4 * (search.cutoff - search.objective), fine)
-        self.stand_in = columns.fine if finer else columns.rough
-        self.overrated = (fine if finer else rough) / columns.unit
+    def _refine_stand_in(self, design: Design) -> None:
+        """Mean states overrate every design, which keeps the gap open. Split those that overrate this one most."""
+        search, columns, exact = self.search, self.columns, self.appraiser
+        states, template, data = exact.states, exact.template, exact.operations.data
+        unit = _COSTLY_ERROR * max(search.target_gap, 0.01) * gap_scale(search.objective, search.fixed_cost) + 1e-9
+        value = np.empty(len(states))
+        value[np.concatenate(exact.members)] = np.concatenate([r.value for r in exact.sweep(design).responses])
+        lp = WarmLP(template, template.state)
+
+        def error_of(part: np.ndarray) -> float:
+            search.check()
+            if len(part) == 1:
+                return 0.0
+            weight, situations = states.weight[part] + 1e-300, states.situation[part]
+            lp.fix(template.link, template.link_of(design, states.decision[part[0]]))
+            mean = weight @ data[situations] / weight.sum()
+            if lp.solve(mean, states.quality[situations[0]], template.state.cost) != Status.kOptimal:
+                return 0.0
+            return max(0.0, weight @ (lp.highs.getObjectiveValue() - value[part]) / unit)
+
+        groups = np.where(columns.is_live, columns.group, -1)
+        # Where many states share a basis, solving them all costs no more than a few mean states.
+        cheap = exact.operations.bunches(max(len(exact.members[decision]) for decision in columns.live))
+        found = refine(
+            states, groups, error_of, min(self.most_parts, 50 * len(columns.live)) if cheap else self.most_parts
+        )
+        if found is None:
+            self.stand_in = exact
+        elif found[0].max() >= len(np.unique(groups[groups >= 0])):
+            self.stand_in = columns.stand_in(found[0])
+        self.overrated = found[1] * unit / columns.unit if found else 0.0
+        log.info(
+            "Cuts come from %d states, which overrate the first design by %.0f",
+            len(self.stand_in.states),
+            self.overrated * columns.unit,
+        )
 
     def solve(self, cutoff: float, rounds: int) -> Point | None:
         """The master's point, after some rounds of knapsack cuts."""

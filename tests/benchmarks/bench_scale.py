@@ -66,6 +66,7 @@ def growth():
     costs = []
     for paths in (50, 500):
         settings = {"periods": 10, "economics.discount_rate": 0.08, "uncertainty": "paths", "solver.gap": 0.01}
+        settings["policy.uncollected_penalty"] = 200  # some paths return more parts than assembly can use
         with tempfile.TemporaryDirectory() as folder:
             clock = Path(folder) / "seconds"
             words = Path(__file__).parents[2], json.dumps(settings | {"uncertainty.samples": paths}), clock
