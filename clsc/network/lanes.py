@@ -49,7 +49,7 @@ def arcs_of(tables: Tables, ports: Ports, components: pd.Index, findings: Findin
     source, target = (np.array([ends.get(n, none) for n in lanes[end].to_numpy()], int) for end in ("source", "target"))
     only = components.get_indexer(lanes.component.to_numpy())
     lane, out_port, in_port = _expand(source, target, only, ports, len(facilities) + role, none + 1)
-    idle = np.setdiff1d(np.flatnonzero((source != none) & (target != none)), lane)
+    idle = np.flatnonzero((source != none) & (target != none) & (np.bincount(lane, minlength=len(lanes)) == 0))
     if len(idle):
         findings.warnings.append(
             f"{findings.place('lanes').label}, row {listing(lanes.index[idle])}: the lane carries nothing, because "
