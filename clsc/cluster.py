@@ -31,7 +31,7 @@ T = TypeVar("T")
 def spread(
     function: Callable[[Any, Any], T], shared: Any, items: Sequence[Any], cluster: str | None
 ) -> Iterator[tuple[int, T]]:
-    """Yields (position, function(shared, item)) as each is done. Tasks touch no files: workers need no shared disk."""
+    """Yields (position, function(shared, item)) as each is done. Tasks share no files: workers need no common disk."""
     if cluster is None:
         yield from enumerate(function(shared, item) for item in items)
         return
@@ -174,7 +174,10 @@ def _local_workers() -> Any:
     import dask
     import distributed
 
-    with _script_hidden(), dask.config.set({"distributed.worker.profile.enabled": False}):
+    # Dask's own choice of MALLOC_TRIM_THRESHOLD_ makes each large array a fresh request to the system.
+    environment = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), 1)
+    options = {"distributed.worker.profile.enabled": False, "distributed.nanny.pre-spawn-environ": environment}
+    with _script_hidden(), dask.config.set(options):
         workers = distributed.LocalCluster(
             n_workers=cores(),
             threads_per_worker=1,

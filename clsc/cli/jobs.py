@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import tempfile
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -25,7 +26,7 @@ from clsc.cli.launcher import ClusterLauncher
 from clsc.cli.runs import save
 from clsc.errors import BadInput
 from clsc.report import terminal
-from clsc.settings import Settings
+from clsc.settings import Flat, Settings
 from clsc.studies.sweep import Job, Record, attempt, record_of
 
 FAILURE = "failure.json"
@@ -35,6 +36,17 @@ class Plan(NamedTuple):
     overrides: list[str]  # those that the sweep varies
     ready: tuple[Job, Case, Settings] | None
     faults: Sequence[str] = ()  # why it is not ready
+
+
+class _Packed(NamedTuple):
+    """A result as its worker sends it: the compressed file, which is a small fraction of the arrays."""
+
+    record: Record
+    settings: Flat
+    content: bytes
+
+
+_Outcome = store.Result | _Packed | Record
 
 
 class Jobs:
@@ -64,7 +76,8 @@ class Jobs:
             elif at not in records:
                 records[at] = self._keep(at, Record(BadInput.status, "\n".join(plan.faults)), "")
         launcher, context = ClusterLauncher(cluster), HydraContext(cast(Any, self), cast(Any, self))
-        launcher.setup(hydra_context=context, task_function=partial(_attempt, left), config=DictConfig({}))
+        task = partial(_attempt, left, self.arguments if cluster else None)
+        launcher.setup(hydra_context=context, task_function=task, config=DictConfig({}))
         with self.bar, self.writer:
             self.bar.add_task("", total=len(self.plans), completed=len(records))
             launcher.launch([self.plans[at].overrides for at in left], initial_job_idx=0)
@@ -89,9 +102,10 @@ class Jobs:
             return Record(**json.loads((folder / FAILURE).read_text(encoding="utf-8")))
         return None
 
-    def _keep(self, at: int, outcome: store.Result | Record, log: str) -> Record:
+    def _keep(self, at: int, outcome: _Outcome, log: str) -> Record:
         """The result, or the failure, comes last: it marks the job as done."""
-        folder, plan, record = self.folder / str(at), self.plans[at], record_of(outcome)
+        folder, plan = self.folder / str(at), self.plans[at]
+        record, stored = (outcome.record, outcome.settings) if isinstance(outcome, _Packed) else _gist(outcome)
         told = f"Job {at} ({' '.join(plan.overrides)}): {record.status}. {record.message}".strip()
         with folders.writing(folder):
             folder.mkdir(exist_ok=True)
@@ -99,23 +113,34 @@ class Jobs:
                 scratch.unlink()
         if plan.ready:
             _, case, settings = plan.ready
-            resolved = settings.flat() | ({} if isinstance(outcome, Record) else store.stored_settings(outcome))
             varied = {key_of(word) for word in plan.overrides}
             fixed = [word for word in self.arguments.overrides if key_of(word) not in varied]
-            folders.record_settings(folder, self.command, case, resolved, fixed + plan.overrides)
+            folders.record_settings(folder, self.command, case, settings.flat() | stored, fixed + plan.overrides)
             folders.record_inputs(folder, [case])
         folders.write_text(folder / folders.LOG, f"{log}{told}\n")
         if isinstance(outcome, Record):
             folders.write_text(folder / FAILURE, json.dumps({"status": record.status, "message": record.message}))
+        elif isinstance(outcome, _Packed):
+            with folders.writing(folder), store.whole(folder / self.name) as scratch:
+                scratch.write_bytes(outcome.content)
         else:
             save(outcome, folder / self.name, self.arguments)
         folders.log.info("%s", told)
         return record
 
 
-def _attempt(jobs: dict[int, Job], config: DictConfig) -> tuple[store.Result | Record, str]:
+def _gist(outcome: store.Result | Record) -> tuple[Record, Flat]:
+    return record_of(outcome), {} if isinstance(outcome, Record) else store.stored_settings(outcome)
+
+
+def _attempt(jobs: dict[int, Job], packed_for: Arguments | None, config: DictConfig) -> tuple[_Outcome, str]:
     """The job's outcome and its log, wherever it runs."""
     handler = logging.StreamHandler(io.StringIO())
     handler.addFilter(lambda entry: entry.name != folders.log.name)  # not the sweep's own lines, about other jobs
     with folders.logging_by(handler):
-        return attempt(jobs[config.job]), handler.stream.getvalue()
+        outcome, log = attempt(jobs[config.job]), handler.stream.getvalue()
+    if packed_for and not isinstance(outcome, Record):
+        with suppress(OSError, BadInput), tempfile.TemporaryDirectory() as folder:  # with no room there, unpacked
+            save(outcome, Path(folder, "result.nc"), packed_for)
+            return _Packed(*_gist(outcome), Path(folder, "result.nc").read_bytes()), log
+    return outcome, log

@@ -12,7 +12,7 @@ from clsc.cluster import spread
 
 
 class ClusterLauncher(Launcher):
-    """A job writes no files: its value comes back to the callback `on_job_end`, so workers need no shared disk."""
+    """A job's value comes back to the callback `on_job_end`, so workers need no shared disk."""
 
     def __init__(self, cluster: str | None = None) -> None:
         self.cluster = cluster
