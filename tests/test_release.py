@@ -1,0 +1,161 @@
+"""What a release promises. The lists only grow, and the fixtures are never rewritten."""
+
+import inspect
+from functools import reduce
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+
+import clsc
+from clsc.case.schema import TABLES
+from clsc.cli.arguments import COMMANDS, parse
+from clsc.settings import DECLARED
+
+STORED = Path(__file__).parent / "fixtures" / "format_1"
+STUDY, VIEW = "(case='jordan_ac', settings=None)", "(result, period=None, scenario='expected')"
+FUNCTIONS = {
+    **dict.fromkeys(("build_model", "solve", "compare", "value", "frontier", "replicate"), STUDY),
+    "evaluate": "(solution, settings=None, *, case=None)",
+    "sweep": "(case='jordan_ac', settings=None, *, over, study='solve')",
+    "read_case": "(source='jordan_ac', *, encoding=None)",
+    "open_solution": "(path)",
+    **{
+        f"figures.{name}": VIEW
+        for name in ("accounts", "cash_flow", "emissions", "network", "returns", "site_map", "stock", "utilisation")
+    },
+    **{f"figures.{name}": "(result)" for name in ("timeline", "profit_risk", "shortfall_causes", "break_even")},
+    **{f"figures.{name}": "(result)" for name in ("savings", "value", "frontier", "sampling_gaps", "agreement")},
+    "figures.profit_distribution": "(result, scenario='expected')",
+    "figures.sweep": "(result, variable='expected_profit')",
+}
+EXIT_STATUS = {"ClscError": 1, "BadInput": 2, "Infeasible": 3, "Unbounded": 3, "NoDesign": 4}
+SETTINGS = {
+    **dict.fromkeys(("periods", "first_period", "currency", "encoding", "cluster")),
+    **dict.fromkeys(("levels.demand", "levels.return_rate", "levels.return_quality"), 1),
+    "uncertainty": "given",
+    "uncertainty.points": 5,
+    "uncertainty.samples": None,
+    "uncertainty.seed": 0,
+    "uncertainty.retailer_correlation": 1,
+    "uncertainty.period_correlation": 0,
+    "design.open": (),
+    "design.closed": (),
+    "design.budget": None,
+    "design.timing": "upfront",
+    "policy.take_back": 1,
+    "policy.uncollected_penalty": None,
+    "policy.unmet_penalty": None,
+    "policy.downgrade": False,
+    "economics.discount_rate": 0,
+    "carbon.price": 0,
+    "carbon.cap": None,
+    "risk.weight": 0,
+    "risk.level": 0.95,
+    "frontier.axis": "carbon",
+    "frontier.points": 8,
+    "value.scenarios": 256,
+    "replicate.count": 10,
+    "solver.name": "highs",
+    "solver.method": "auto",
+    "solver.gap": 1e-4,
+    "solver.time_limit": 600,
+    "output.report": True,
+    "output.max_scenarios": 1024,
+}
+COLUMNS = {
+    "facilities": "facility role capacity unit_cost opening_cost operating_cost latitude longitude co2_kg "
+    "max_capacity expansion_cost storage_capacity holding_cost",
+    "components": "component kind weight_kg unit_cost price trade_in_price recycling_ratio lifetime lifetime_shape "
+    "co2_kg",
+    "bom": "parent component quantity",
+    "supply": "facility component capacity unit_cost",
+    "lanes": "source target unit_cost cost_per_tonne_km distance_km max_km component co2_kg_per_tonne_km",
+    "demand": "facility product mean sd period scenario",
+    "returns": "variable value probability period",
+    "tree": "period branch probability demand_factor return_rate return_quality",
+    "scenarios": "scenario probability period demand_factor return_rate return_quality",
+    "processes": "role process component condition input output",
+    "settings": "setting value",
+}
+# Worked out in the fixtures' README.
+RESULTS = {
+    "solution": ("expected_profit", 155),
+    "adaptive": ("expected_profit", 155),
+    "storage": ("expected_profit", 154),
+    "evaluation": ("expected_profit", 315),
+    "compare": ("cumulative_profit", [[40, 95, 155], [40, 80, 120]]),
+    "value": ("wait_and_see", 155),
+    "frontier": ("expected_profit", [155, 140, 125]),
+    "replicate": ("expected_profit", 155),
+    "sweep": ("expected_profit", [155, 315]),
+}
+
+
+def test_the_public_names():
+    figures = {f"figures.{name}" for name in clsc.figures.__all__}
+    assert {*clsc.__all__, *figures} == {*FUNCTIONS, *EXIT_STATUS, "figures"}
+    assert {name: getattr(clsc, name).exit_status for name in EXIT_STATUS} == EXIT_STATUS
+    assert {name for name in dir(clsc.read_case()) if name[0] != "_"} == {"name", "tables", "parameters"}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_the_signatures(name):
+    parameters = inspect.signature(reduce(getattr, name.split("."), clsc)).parameters.values()
+    assert str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters])) == FUNCTIONS[name]
+
+
+def test_the_commands_and_flags():
+    assert set(COMMANDS) == {"solve", "compare", "evaluate", "value", "frontier", "replicate", "check", "new", "report"}
+    short, long = parse(["-o", "a", "-m", "-h"]), parse(["--output", "a", "--multirun", "--help"])
+    assert (short.output, short.multirun, short.help) == (long.output, long.multirun, long.help) == (Path("a"), 1, 1)
+    assert parse(["--version"]).version
+    assert parse(["--config-dir", "b"]).config_dir == Path("b")
+
+
+def test_the_settings_and_columns():
+    assert {key: entry.default for key, entry in DECLARED.items()} == SETTINGS
+    assert {name: " ".join(column.name for column in table.columns) for name, table in TABLES.items()} == COLUMNS
+
+
+def test_the_bundled_names():
+    groups = {
+        "case": "jordan_ac europe_washers starter",
+        "solver": "highs scip",
+        "experiment": "paper_design paper_demand paper_return_rate paper_grid paper_break_even europe_weibull",
+    }
+    for group, names in groups.items():
+        assert {path.stem for path in (STORED.parents[2] / "conf" / group).glob("*.yaml")} == set(names.split())
+
+
+@pytest.mark.parametrize("source", ["case", "case.xlsx", *(f"{name}.nc" for name in ("solution", "compare", "value"))])
+def test_a_stored_case_solves(source):
+    assert float(clsc.solve(STORED / source)["expected_profit"]) == pytest.approx(155)
+
+
+def groups_in(group):
+    yield group
+    for child in group.groups.values():
+        yield from groups_in(child)
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_stored_result_opens_whole(name, cli):
+    path, (variable, expected) = STORED / f"{name}.nc", RESULTS[name]
+    result = clsc.open_solution(path)
+    assert result[variable].values == pytest.approx(np.array(expected), abs=1e-4)
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        assert set(file.ncattrs()) <= set(result.attrs)
+        for group in groups_in(file):
+            for key, stored in group.variables.items():
+                opened = result if group is file else result.group(group.path[1:])
+                np.testing.assert_array_equal(opened[key].values, stored[...], err_msg=f"{group.path} {key}")
+    assert cli("report", path, "-o", "page").status == 0
+    assert "<html" in Path("page/report.html").read_text(encoding="utf-8")
+
+
+def test_a_stored_design_can_be_evaluated():
+    evaluation = clsc.evaluate(STORED / "solution.nc", {"levels.demand": 2})
+    assert float(evaluation["expected_profit"]) == pytest.approx(315)
