@@ -44,11 +44,7 @@ class NoDesign(ClscError):
 
     exit_status = 4
     status = "no_design"
-
-    @property
-    def _interrupted(self) -> bool:
-        """By Ctrl-C, which ends a whole study or sweep, as the time limit does not."""
-        return "was interrupted" in str(self)
+    _interrupted = False  # by Ctrl-C, which ends a whole study or sweep, as the time limit does not
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

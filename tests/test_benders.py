@@ -7,20 +7,21 @@ import numpy as np
 import pytest
 
 import clsc
-from clsc.solver import appraisal
+from clsc.solver import appraisal, master
 from clsc.solver.knapsack import Knapsack
 from clsc.solver.search import WATCHER, Search
 from tests.benchmarks.networks import network
 from tests.random_cases import FEATURES, mixed_features, random_case
+from tests.tiny import FORWARD, case, demand, item, lane, profit, site, solve
 
 SEPARABLE = [feature for feature in FEATURES if feature not in ("storage", "adaptive")]
 SMALL = {"periods": 4, "uncertainty.points": 2, "economics.discount_rate": 0.08, "solver.gap": 1e-7}
 
 
-def watched(watcher, case, settings):
+def watched(watcher, tables, settings):
     token = WATCHER.set(watcher)
     try:
-        return clsc.solve(case, settings)
+        return clsc.solve(tables, settings)
     finally:
         WATCHER.reset(token)
 
@@ -101,6 +102,67 @@ def test_ctrl_c_keeps_the_best_design_with_its_true_gap(branching, method):
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e11])
+def test_a_penalty_that_stands_for_never(penalty):
+    solution = clsc.solve("jordan_ac", {"policy.unmet_penalty": penalty, "policy.uncollected_penalty": penalty})
+    assert float(solution["objective"]) == pytest.approx(1_287_539.2, abs=0.1)
+    assert ("policy.unmet_penalty dwarfs" in solution.attrs["warnings"]) == (penalty > 1e6)
+
+
+def test_a_failed_master_hands_over_to_the_extensive_form_with_the_users_rules(monkeypatch):
+    monkeypatch.setattr(master, "run", lambda highs: master.Status.kUnknown)
+    model = clsc.build_model("jordan_ac")
+    model.add_constraints(model.variables["open"].sel(facility="h2") == 0)
+    assert float(clsc.solve(model)["objective"]) == pytest.approx(1_236_349.5, abs=0.1)
+
+
+@pytest.mark.parametrize("method", ["benders", "extensive"])
+def test_a_max_capacity_that_stands_for_unlimited(method):
+    """40 boxes more than the plant can make cost 50 + 30 at a, and 30 + 3 x 20 at b."""
+    tables = case(
+        FORWARD,
+        demand(100),
+        site("plant", capacity=60),
+        site("a", "assembly", capacity=10, opening_cost=50, max_capacity=1e9, expansion_cost=1),
+        site("b", "assembly", capacity=20, opening_cost=30, max_capacity=1e9, expansion_cost=3),
+    )
+    assert profit(solve(tables, {"solver.method": method})) == pytest.approx(400 - 80)
+
+
+def test_a_rule_that_holds_but_for_rounding_opens_nothing():
+    sizes = {"plant": 110.0, "a": 50.0, "b": 80.0}
+    sites = [site(name, "assembly", capacity=sizes[name], opening_cost=7) for name in "ab"]
+    spare = site("spare", "assembly", capacity=30, opening_cost=2)
+    model = clsc.build_model(case(FORWARD, demand(130), site("plant", capacity=110), *sites, spare), {"periods": 1})
+    opened = model.variables["open"]
+    model.add_constraints(sum(size * opened.sel(facility=[f]).sum() for f, size in sizes.items()) >= 1.1 * 100)
+    assert profit(clsc.solve(model)) == pytest.approx(130 * 4 - 2)
+
+
+TRADE = [*FORWARD, *demand(10), *item("steel", price=4), *site("dealer", "market"), *lane("supplier", "market")]
+
+
+def test_a_trade_that_only_the_carbon_cap_bounds():
+    """The cap allows 100 kg of steel: 20 for the boxes, and 80 to sell at a gain of 1."""
+    assert profit(solve(case(TRADE, item("steel", co2_kg=1000)), {"carbon.cap": 100})) == pytest.approx(40 + 80)
+
+
+def test_scip_finds_a_case_unbounded():
+    tables = case(TRADE, site("plant", storage_capacity=5), site("a", "assembly", capacity=50, opening_cost=7))
+    with pytest.raises(clsc.Unbounded):
+        solve(tables, {"solver.name": "scip"}, periods=2)
+
+
+def test_a_users_own_integer():
+    """Steel comes in whole loads of 15 kg at 1 each, and 10 boxes take 20 kg."""
+    model = clsc.build_model(case(FORWARD, demand(10)), {"periods": 1})
+    loads = model.add_variables(0, 9, integer=True, name="loads")
+    from_mill = model.parameters.arc[model.parameters["source"] == "mill"].values
+    model.add_constraints(model.variables["flow"].sel(arc=from_mill).sum() - 15 * loads <= 0)
+    model.add_objective(model.objective.expression - loads, overwrite=True, sense="max")
+    assert float(clsc.solve(model)["objective"]) == pytest.approx(40 - 2)
 
 
 def test_subproblems_on_a_cluster(branching, monkeypatch):

@@ -50,7 +50,8 @@ def build(problem: Problem, states: States, *, whole_horizon: bool = True) -> Ne
     if len(states) * problem.network.sizes["arc"] > limits.EXTENSIVE_CELLS:
         raise BadInput(
             f"In one piece the model has {len(states) * problem.network.sizes['arc']:,} flows (states x arcs), and the "
-            f"most is {limits.EXTENSIVE_CELLS:,}. Use solver.method=benders, or reduce periods or uncertainty.points."
+            f"most is {limits.EXTENSIVE_CELLS:,}. Reduce periods or uncertainty.points, or the lanes with max_km. "
+            "solver.method=benders has no such limit, where it can be used."
         )
     decisions = states.decisions
     decision = pd.RangeIndex(len(decisions), name="decision") if problem.adaptive else problem.periods[decisions.period]
@@ -80,12 +81,7 @@ def define_design(parts: _Parts) -> None:
     must = ~parts["candidate"][:, None] | np.outer(facility.isin(rules.open), parts.states.decisions.last)
     parts.add_variable("open", must, ~facility.isin(rules.closed)[:, None], facility, parts.decision)
     if parts.problem.expandable.any():
-        parts.add_variable("expansion", 0, headroom(parts.problem)[:, None], facility, parts.decision)
-
-
-def headroom(problem: Problem) -> np.ndarray:
-    capacity, most = problem.network.capacity.values, problem.network.max_capacity.values
-    return np.subtract(most, capacity, out=np.zeros(len(most)), where=problem.expandable)
+        parts.add_variable("expansion", 0, parts.problem.headroom[:, None], facility, parts.decision)
 
 
 def define_operations(parts: _Parts) -> None:
@@ -120,7 +116,7 @@ def define_stay_open(parts: _Parts) -> None:
 
 def define_expansion(parts: _Parts) -> None:
     if parts.problem.expandable.any():
-        model, room = parts.model, xr.DataArray(headroom(parts.problem), [parts.index("facility")])
+        model, room = parts.model, xr.DataArray(parts.problem.headroom, [parts.index("facility")])
         model.add_constraints(model["expansion"] - room * model["open"] <= 0, name="expansion_limit", mask=room > 0)
         model.add_constraints(_added(parts, "expansion") >= 0, name="keep_expansion", mask=room > 0)
 

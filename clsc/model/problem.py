@@ -61,16 +61,26 @@ class Problem:
         return list_scenarios(self.blocks, limits.RISK_SCENARIOS, self.settings.uncertainty.seed)
 
     @cached_property
-    def ceiling(self) -> np.ndarray:
-        """Each facility's capacity, or less where it could never come near it. A candidate's must be finite."""
+    def _ample(self) -> np.ndarray:
+        """By facility, more than it could ever be asked to process, so that it takes no part in marginal values."""
         network, states = self.network, self.states
         periods = len(self.periods) if self.has_storage else 1
         demand, returns = (periods * values.max(axis=0, keepdims=True) for values in (states.demand, states.returns))
         quality = np.array([[states.quality.min()], [states.quality.max()]])
         activity, _ = most_loads(network, demand, returns, quality, periods)
-        load = summing(network.process_facility.values, network.sizes["facility"]) @ activity[:, 0]
-        # With room to spare, so that it never binds and takes no part in marginal values.
-        ceiling = np.where(network.candidate, np.minimum(network.capacity.values, 1.5 * load + 1), network.capacity)
+        return 1.5 * (summing(network.process_facility.values, network.sizes["facility"]) @ activity[:, 0]) + 1
+
+    @cached_property
+    def headroom(self) -> np.ndarray:
+        """How far each facility may expand, or less where it could never use that: a huge one would spoil the model."""
+        capacity, most = self.network.capacity.values, self.network.max_capacity.values
+        return np.minimum(np.subtract(most, capacity, out=np.zeros(len(most)), where=self.expandable), self._ample)
+
+    @cached_property
+    def ceiling(self) -> np.ndarray:
+        """Each facility's capacity, or less where it could never come near it. A candidate's must be finite."""
+        network = self.network
+        ceiling = np.where(network.candidate, np.minimum(network.capacity.values, self._ample), network.capacity)
         findings, unbounded = findings_of(self.case), np.isinf(ceiling) & network.candidate.values
         message = "neither demand nor returns limit what this candidate could process. Give it a capacity."
         findings.rows("facilities", self.tables["facilities"], unbounded, "capacity", message)
@@ -91,7 +101,7 @@ class Problem:
     def knowing(self, branches: np.ndarray) -> "Problem":
         """One of the scenarios, for certain. It keeps these ceilings, so that all scenarios share their matrices."""
         known = self.with_outcomes([branches_of(block, branches[at, None]) for at, block in enumerate(self.blocks)])
-        known.__dict__["ceiling"] = self.ceiling
+        known.__dict__["_ample"] = self._ample
         return known
 
     def minimising(self, aim: str) -> "Problem":

@@ -23,7 +23,7 @@ def suspects(tables: Tables, network: xr.Dataset, settings: Settings, any_return
         *_blanks(tables),
         *_demand(tables, settings),
         *_overridden(tables, settings),
-        *_scaling(tables, network),
+        *_scaling(tables, network, settings),
     ]
 
 
@@ -134,7 +134,14 @@ def _overridden(tables: Tables, settings: Settings) -> Iterator[str]:
         )
 
 
-def _scaling(tables: Tables, network: xr.Dataset) -> Iterator[str]:
+def _scaling(tables: Tables, network: xr.Dataset, settings: Settings) -> Iterator[str]:
+    dearest = np.r_[network.process_cost.values, network.process_revenue.values, 1].max()
+    for name in ("unmet_penalty", "uncollected_penalty"):
+        if (getattr(settings.policy, name) or 0) > 1e4 * dearest:
+            yield (
+                f"policy.{name} dwarfs every price and unit cost, which can slow the solver and cost it its accuracy. "
+                "To forbid the shortfall, leave the penalty unset."
+            )
     fixed = [network.opening_cost.values, network.operating_cost.values]
     quantities = [network.capacity.values, network.process_limit.values, tables["demand"]["mean"].to_numpy()]
     for kind, arrays, remedy in (

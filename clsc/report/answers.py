@@ -1,5 +1,6 @@
 """What a result says, in plain sentences. The terminal and the page both open with these."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -144,7 +145,9 @@ def _solve(result: xr.Dataset) -> Iterator[str]:
     if result.attrs["status"] == "optimal":
         yield f"Status: optimal, gap {percent(gap)}; {reach if room >= 0.5 else 'no design does better'}."
     else:
-        cause = "was interrupted" if result.attrs.get("interrupted") else "reached solver.time_limit"
+        timed_out = sum(json.loads(result.attrs["timings"]).values()) > stored_settings(result)["solver.time_limit"] / 4
+        cause = "reached solver.time_limit" if timed_out else "stopped short"
+        cause = "was interrupted" if result.attrs.get("interrupted") else cause
         yield f"Status: feasible, gap {percent(gap)}. The search {cause}; {reach}."
 
 

@@ -1,5 +1,6 @@
 """What a design earns, state by state, and how that changes with the design."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -27,6 +28,10 @@ _WORTH_SENDING = 2_000_000  # situations x columns: seconds of work, which repay
 @cache
 def _threads() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(min(cores(), _PARTS))
+
+
+if hasattr(os, "register_at_fork"):  # a forked child has the pool, but not its threads
+    os.register_at_fork(after_in_child=_threads.cache_clear)
 
 
 class Response(NamedTuple):

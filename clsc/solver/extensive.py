@@ -50,13 +50,13 @@ def whole_design(program: Program, values: np.ndarray) -> Design:
 def solve_extensive(program: Program, fixed_cost: Callable[[Design], float], search: Search) -> None:
     """Returns when the gap is closed, with no design in `search` if there is none; else raises Stopped."""
     search.check()
-    # HiGHS's own gap is relative to the objective, so the callback stops it; this one is never the looser.
-    options = {"mip_rel_gap": 1e-3 * search.target_gap, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
+    # HiGHS's own gap is relative to the objective, so it is the callback that stops it.
+    options = {"mip_rel_gap": search.relative_gap, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-7}
     highs = load(program, integers=True, chatter=True, time_limit=search.remaining, **options)
 
     def offer(values: Any, objective: float) -> None:
         design = whole_design(program, np.array(values))
-        search.offer(design, objective, fixed_cost(design))
+        search.offer(design, objective, fixed_cost(design), np.array(values))
 
     def watch(event: Any) -> None:
         search.tighten(event.data_out.mip_dual_bound)
@@ -71,7 +71,7 @@ def solve_extensive(program: Program, fixed_cost: Callable[[Design], float], sea
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == Status.kUnboundedOrInfeasible:
-        status = Status.kUnbounded if _is_feasible(program, search) else Status.kInfeasible
+        status = Status.kUnbounded if is_feasible(program, search) else Status.kInfeasible
     if status == Status.kUnbounded:
         raise Unbounded
     if status == Status.kInfeasible:
@@ -85,7 +85,7 @@ def solve_extensive(program: Program, fixed_cost: Callable[[Design], float], sea
         raise Stopped
 
 
-def _is_feasible(program: Program, search: Search) -> bool:
+def is_feasible(program: Program, search: Search) -> bool:
     aimless = Program(program.rows, 0 * program.cost, program.lower, program.upper, program.integer)
     highs = load(aimless, integers=True, time_limit=max(search.remaining, 0.0))
     highs.run()

@@ -59,7 +59,7 @@ class Knapsack:
 def knapsacks_of(program: Program) -> list[Knapsack]:
     """The rows that ask binaries of unlike sizes to reach a sum."""
     found, matrix = [], program.rows.matrix
-    for row in np.flatnonzero((program.rows.lower > 0) & np.isinf(program.rows.upper)):
+    for row in np.flatnonzero((program.rows.lower > 1e-6) & np.isinf(program.rows.upper)):
         span = slice(*matrix.indptr[row : row + 2])
         columns, shares = matrix.indices[span], matrix.data[span] / program.rows.lower[row]
         binary = program.integer[columns] & (program.upper[columns] == 1)

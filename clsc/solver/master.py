@@ -8,9 +8,14 @@ import scipy.sparse as sp
 from clsc.solver.program import Program, Rows, Status, add_rows, basic_variables, load, run, set_bounds
 
 VIOLATED = 1e-6  # in the master's units
+_STEEPEST = 1e9  # a typical facility costs 100; only a penalty that stands for "never" makes a cut so steep
 _IDLE_SOLVES = 8  # a cut that has been slack for so many solves goes to the pool
 _POOL_ENTRIES = 600_000  # past this, the half of the pool that has longest been idle is forgotten
 _AT_ONCE = 30  # cuts that come back from the pool
+
+
+class Unsteady(Exception):
+    """The master's LP is beyond the solver's accuracy, so nothing can be said of the designs that are left."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,8 @@ class Master:
 
     def add(self, matrix: np.ndarray, upper: np.ndarray, at: np.ndarray) -> int:
         """Keeps the cuts `matrix` x <= `upper`. Those violated `at` a point join the LP; returns how many."""
+        if np.abs(matrix).max(initial=0) > _STEEPEST:
+            raise Unsteady
         if self._pool.nnz > _POOL_ENTRIES:
             self._forget()
         first = len(self._limits)
@@ -58,7 +65,10 @@ class Master:
 
     def estimate(self) -> float:
         """The bound from the cuts in the LP alone: quick, and valid."""
-        return self.highs.getObjectiveValue() if run(self.highs) == Status.kOptimal else -np.inf
+        status = run(self.highs)
+        if status not in (Status.kOptimal, Status.kInfeasible, Status.kUnboundedOrInfeasible):
+            raise Unsteady
+        return self.highs.getObjectiveValue() if status == Status.kOptimal else -np.inf
 
     def solve(self, cutoff: float = -np.inf) -> Point | None:
         """None if it is infeasible. The pool is not searched once the bound is below the cutoff."""

@@ -2,10 +2,12 @@
 
 import time
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
-from clsc.errors import BadInput, Infeasible, NoDesign
+from clsc import limits
+from clsc.errors import BadInput, ClscError, Infeasible, NoDesign, Unbounded
 from clsc.model.accounts import Design, discounted_design_cash
 from clsc.model.build import build
 from clsc.model.problem import Problem
@@ -13,6 +15,7 @@ from clsc.solver.appraisal import Appraiser, FallsShort
 from clsc.solver.benders import solve_benders
 from clsc.solver.carbon import OverCap
 from clsc.solver.extensive import bound_rows, solve_extensive
+from clsc.solver.master import Unsteady
 from clsc.solver.others import check_installed, solve_with
 from clsc.solver.plan import ByState, InOnePiece, Plan
 from clsc.solver.program import Program, log, program_of
@@ -21,6 +24,9 @@ from clsc.solver.strength import cover_rows, merged_states, without_idle_opening
 from clsc.solver.template import Template, template_of
 from clsc.solver.tidy import tidy
 from clsc.uncertainty.states import States
+
+_ROUNDING = 2e-5  # of the gap: what the solver's tolerances can leave when a search has run to its end
+_TIDY_CELLS = 20_000_000  # states x arcs, over all the trials to postpone a facility that is busy
 
 
 @dataclass(frozen=True)
@@ -49,22 +55,28 @@ def optimise(problem: Problem, extension: Extension | None = None) -> Outcome:
     options = problem.settings.solver
     search = Search(options.gap, options.time_limit)
     check_installed(options.name)
-    linked = problem.has_storage or bool(extension and not extension.rules)
     states = problem.states if extension else merged_states(problem)
     method = _method(problem, extension)
     log.info("%d states, %d after merging periods; method %s", len(problem.states), len(states), method)
     with search.catching_interrupt():
+        linked = problem.has_storage or bool(extension and not extension.rules)
         template = None if linked else template_of(problem, states)
-        whole = None
-        if method == "extensive":
-            whole = extension.program if extension else program_of(build(problem, states))
+        whole = _in_one_piece(problem, states, extension) if method == "extensive" else None
         built = search.elapsed
-        finished = _search(problem, states, template, whole, extension.rules if extension else None, search)
+        try:
+            finished = _search(problem, states, template, whole, extension.rules if extension else None, search)
+        except Unbounded:
+            if not template or problem.settings.carbon.cap is None:
+                raise
+            # The cap may bound what each state alone does not.
+            method, states, template = "extensive", problem.states, None
+            whole = _in_one_piece(problem, states, extension)
+            finished = _search(problem, states, None, whole, None, search)
         searched = search.elapsed
         design, plan, objective = _finish(problem, states, template, whole, extension, search)
     bound = max(search.bound, objective)
     gap = gap_of(objective, bound, fixed_cost(problem, problem.states, design))
-    status = "optimal" if finished or gap <= options.gap else "feasible"
+    status = "optimal" if gap <= options.gap + _ROUNDING * finished else "feasible"
     seconds = {"build": built, "search": searched - built, "flows": search.elapsed - searched}
     log.info("%s: objective %.2f, bound %.2f, gap %.4f%%, %.2f s", status, objective, bound, 100 * gap, search.elapsed)
     return Outcome(design, plan, objective, bound, gap, status, method, seconds, search.interrupted)
@@ -91,6 +103,10 @@ def operate(problem: Problem, design: Design) -> Outcome:
 def fixed_cost(problem: Problem, states: States, design: Design) -> float:
     cash = discounted_design_cash(problem.network, states.decisions, design)
     return float(-cash[:2].sum(axis=0) @ states.decisions.probability)
+
+
+def _in_one_piece(problem: Problem, states: States, extension: Extension | None) -> Program:
+    return extension.program if extension else program_of(build(problem, states))
 
 
 def _method(problem: Problem, extension: Extension | None) -> str:
@@ -125,9 +141,9 @@ def _search(
         if search.design is not None:
             return False
         cause = "It was interrupted" if search.interrupted else f"solver.time_limit={search.time_limit:g} s ran out"
-        raise NoDesign(
-            f"{cause} before any design was found. Allow more time, or start with uncertainty=mean."
-        ) from None
+        error = NoDesign(f"{cause} before any design was found. Allow more time, or start with uncertainty=mean.")
+        error._interrupted = search.interrupted
+        raise error from None
     if search.design is None:
         raise Infeasible
     return True
@@ -163,8 +179,16 @@ def _explore(
             return
         cover = cover_rows(problem, states, template, design)
         if whole is None:
-            solve_benders(appraiser, design.with_rows(cover), sweep, appraisal.tail, search)
-            return
+            try:
+                return solve_benders(appraiser, design.with_rows(cover), sweep, appraisal.tail, search)
+            except Unsteady:
+                if len(states) * problem.network.sizes["arc"] > limits.EXTENSIVE_CELLS:
+                    raise ClscError(
+                        "The search failed numerically. Look for badly scaled numbers with `clsc check`."
+                    ) from None
+                log.warning("The decomposition failed numerically; going on in one piece")
+            whole = program_of(build(problem, states))
+            whole = whole.with_rows(rules.rows) if rules else whole
         upper = np.r_[design.upper, whole.upper[len(design.upper) :]]
         whole = replace(whole.with_rows(cover + bound_rows(whole, appraiser)), upper=upper)
     assert whole is not None
@@ -188,15 +212,24 @@ def _finish(
     if states is not problem.states:
         merged = np.searchsorted(states.decisions.period, np.arange(len(problem.periods)), "right") - 1
         design = Design(design.open[:, merged], design.expansion[:, merged])
+    if whole and search.values is not None:  # a user's own integers keep their values
+        own_integer = whole.integer & (np.arange(len(whole.cost)) >= whole.design_size)
+        lower, upper = (np.where(own_integer, search.values.round(), bound) for bound in (whole.lower, whole.upper))
+        whole = replace(whole, lower=lower, upper=upper)
     flows = flows_of(problem, template, whole)
     own = extension.program.design_part() if extension else None
 
     def value(trial: Design) -> float:
         return flows.value(trial) if not own or own.allows(own.vector_of(trial)) else -np.inf
 
-    plan = flows.plan(design)
-    patience = search.elapsed + max(2.0, 0.1 * search.elapsed)
-    tidied = tidy(problem, design, plan, value, lambda: search.remaining > 0 and search.elapsed < patience)
+    if flows.value(design) == -np.inf:
+        raise ClscError(
+            "The solver's design does not hold once rounded. Look for badly scaled numbers with `clsc check`."
+        )
+    plan, trials = flows.plan(design), count(1)
+    touched = len(problem.states) / (len(problem.states.decisions) if template else 1)
+    most = _TIDY_CELLS / (touched * max(1, problem.network.sizes["arc"]))
+    tidied = tidy(problem, design, plan, value, lambda: search.remaining > 0 and next(trials) <= most)
     return tidied, plan if tidied is design else flows.plan(tidied), flows.value(tidied)
 
 
@@ -215,21 +248,21 @@ def flows_of(problem: Problem, template: Template | None = None, whole: Program 
 def extension_of(problem: Problem, changed: Program) -> Extension:
     """Tells rules on the design alone, which every method honours, from changes that need the extensive form."""
     plain = program_of(build(problem, problem.states))
-    size, count = plain.design_size, len(plain.rows)
+    size, rows = plain.design_size, len(plain.rows)
     if any(not np.array_equal(changed.variables.get(name, ()), at) for name, at in plain.variables.items()):
         raise BadInput("The model's own variables must stay. To rule one out, add a constraint that holds it at 0.")
-    alike = len(changed.cost) == len(plain.cost) and len(changed.rows) >= count
+    alike = len(changed.cost) == len(plain.cost) and len(changed.rows) >= rows
     alike = alike and np.array_equal(changed.cost, plain.cost) and np.array_equal(changed.integer, plain.integer)
     for mine, theirs in ((changed.lower, plain.lower), (changed.upper, plain.upper)):
         alike = alike and np.array_equal(mine, theirs)
     for mine, theirs in ((changed.rows.lower, plain.rows.lower), (changed.rows.upper, plain.rows.upper)):
-        alike = alike and np.array_equal(mine[:count], theirs)
+        alike = alike and np.array_equal(mine[:rows], theirs)
     alike = (
         alike
-        and not (changed.rows.matrix[:count] != plain.rows.matrix).nnz
-        and not changed.rows.matrix[count:, size:].nnz
+        and not (changed.rows.matrix[:rows] != plain.rows.matrix).nnz
+        and not changed.rows.matrix[rows:, size:].nnz
     )
     if not alike or problem.has_storage:
         return Extension(changed, None)
-    own_rows = changed.rows.take(np.arange(count, len(changed.rows)), slice(size))
+    own_rows = changed.rows.take(np.arange(rows, len(changed.rows)), slice(size))
     return Extension(changed, template_of(problem, problem.states).design.with_rows(own_rows))

@@ -16,7 +16,7 @@ import xarray as xr
 from clsc.errors import BadInput, ClscError, Unbounded, listing
 from clsc.model.accounts import Design
 from clsc.model.algebra import strict_arithmetic
-from clsc.solver.extensive import whole_design
+from clsc.solver.extensive import is_feasible, whole_design
 from clsc.solver.program import Program, log
 from clsc.solver.search import Search, Stopped
 
@@ -44,14 +44,14 @@ def check_installed(name: str) -> None:
 def solve_with(name: str, program: Program, fixed_cost: Callable[[Design], float], search: Search) -> None:
     """Returns when the gap is closed, with no design in `search` if there is none; else raises Stopped."""
     search.check()
-    relative = 1e-3 * search.target_gap  # of the objective: never looser than our own gap
+    relative = search.relative_gap
     options: dict[str, Any] = dict(zip(_OPTIONS.get(name, ()), (int(max(1, search.remaining)), relative), strict=False))
-    logging.getLogger("linopy").setLevel(max(logging.getLogger("linopy").level, logging.ERROR))
     with strict_arithmetic(), tempfile.TemporaryDirectory() as scratch:
         model = _as_linopy(program, scratch)
         with _chatter_to_log():
             _, condition = model.solve(name, io_api="lp", progress=False, **options)
-    if condition == "unbounded":
+    search.interrupted |= condition == "user_interrupt"
+    if condition == "unbounded" or (condition == "infeasible_or_unbounded" and is_feasible(program, search)):
         raise Unbounded
     if condition in ("infeasible", "infeasible_or_unbounded"):
         return
@@ -60,7 +60,7 @@ def solve_with(name: str, program: Program, fixed_cost: Callable[[Design], float
         values[variable.indexes["column"]] = variable.data.get("solution", np.nan)
     if np.isfinite(values).all():
         design = whole_design(program, values)
-        search.offer(design, program.cost @ values, fixed_cost(design))
+        search.offer(design, program.cost @ values, fixed_cost(design), values)
     if name == "scip" and model.solver_model is not None:
         search.tighten(model.solver_model.getDualbound())
     elif model.solver and model.solver.report and model.solver.report.dual_bound is not None:
@@ -77,6 +77,8 @@ def solve_with(name: str, program: Program, fixed_cost: Callable[[Design], float
 def _chatter_to_log() -> Iterator[None]:
     """Solvers write to the process's own standard output, past `sys.stdout`, before any option can stop them."""
     sys.stdout.flush()
+    level = (theirs := logging.getLogger("linopy")).level
+    theirs.setLevel(logging.ERROR)
     with tempfile.TemporaryFile() as chatter:
         console = os.dup(1)
         os.dup2(chatter.fileno(), 1)
@@ -85,6 +87,7 @@ def _chatter_to_log() -> Iterator[None]:
         finally:
             os.dup2(console, 1)
             os.close(console)
+            theirs.setLevel(level)
             chatter.seek(0)
             log.info("%s", chatter.read().decode(errors="replace"))
 

@@ -161,8 +161,8 @@ class ByState:
         for decision in range(len(states.decisions)):
             key = template.link_of(design, decision).tobytes(), price / discount[decision]
             alike.setdefault(key, []).append(decision)
-        order = np.lexsort((states.demand.sum(axis=1), states.returns.sum(axis=1), states.quality))
-        rank, pieces, row_of, count = np.argsort(order), [], np.zeros(len(states), int), 0
+        rank = self.appraiser.operations.rank
+        order, pieces, row_of, count = np.argsort(rank), [], np.zeros(len(states), int), 0
         for decisions in alike.values():
             members = np.flatnonzero(np.isin(states.decision, decisions))
             ranks, position = np.unique(rank[states.situation[members]], return_inverse=True)
@@ -195,12 +195,13 @@ class InOnePiece:
         self.problem, self.program, self.margin = problem, program, margin
         self.design = np.arange(program.design_size, dtype=np.int32)
         self.scale = len(problem.states)  # so that unlikely states still count for more than the solver's tolerance
-        integer = program.integer & (np.arange(len(program.cost)) >= program.design_size)
-        scaled = replace(program, cost=program.cost * self.scale, integer=integer)
-        self.highs = load(scaled, integers=True, dual_feasibility_tolerance=1e-9, mip_rel_gap=0.0)
+        self.highs = load(replace(program, cost=program.cost * self.scale), dual_feasibility_tolerance=1e-9)
 
     def _fix(self, design: Design) -> None:
-        values = self.program.vector_of(design)
+        # A design from other data may have grown further than these loads can use.
+        values = self.program.vector_of(
+            Design(design.open, np.minimum(design.expansion, self.problem.headroom[:, None]))
+        )
         set_bounds(self.highs, self.design, values, values)
 
     def value(self, design: Design) -> float:

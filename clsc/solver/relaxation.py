@@ -149,7 +149,7 @@ class Relaxation:
                 )
                 if (
                     added
-                    and moved.any()
+                    and moved.max() > 1e-9
                     and (resized or worth - self.overrated < self.columns.units(self.search.objective))
                 ):
                     continue  # not worth an exact appraisal yet

@@ -15,6 +15,7 @@ from clsc.solver.program import log
 
 WATCHER: ContextVar[Callable[["Search"], None] | None] = ContextVar("watcher", default=None)
 _LOG_EVERY = 2.0  # seconds
+_LEAST_SCALE = 1e-3  # of the objective
 
 
 class Stopped(Exception):
@@ -30,7 +31,7 @@ def gap_of(objective: float, bound: float, fixed_cost: float) -> float:
 
 
 def gap_scale(objective: float, fixed_cost: float) -> float:
-    return max(fixed_cost, 1e-3 * abs(objective))
+    return max(fixed_cost, _LEAST_SCALE * abs(objective))
 
 
 @dataclass
@@ -41,6 +42,7 @@ class Search:
     reserve: float = 0.0  # seconds kept for the flows and the result
     interrupted: bool = False
     design: Design | None = None
+    values: np.ndarray | None = None  # of every column, if the design came from the extensive form
     objective: float = -np.inf
     fixed_cost: float = 0.0
     bound: float = np.inf
@@ -65,10 +67,15 @@ class Search:
             return -np.inf
         return self.objective + 0.999 * self.target_gap * gap_scale(self.objective, self.fixed_cost)
 
-    def offer(self, design: Design, objective: float, fixed_cost: float) -> bool:
+    @property
+    def relative_gap(self) -> float:
+        """For a solver whose gap is relative to the objective: one that is never looser than ours."""
+        return _LEAST_SCALE * self.target_gap
+
+    def offer(self, design: Design, objective: float, fixed_cost: float, values: np.ndarray | None = None) -> bool:
         if objective <= self.objective:
             return False
-        self.design, self.objective, self.fixed_cost = design, objective, fixed_cost
+        self.design, self.objective, self.fixed_cost, self.values = design, objective, fixed_cost, values
         return True
 
     def tighten(self, bound: float) -> None:

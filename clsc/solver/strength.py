@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from clsc.model.build import headroom
 from clsc.model.problem import Problem
 from clsc.network.loads import most_loads
 from clsc.solver.operations import WarmLP
@@ -100,7 +99,7 @@ def without_idle_openings(design: Program, states: States, reach: list[Reach]) -
 def cover_rows(problem: Problem, states: States, template: Template, design: Program) -> Rows:
     """A role's open capacity covers the load that is forced on it, and so do enough of its facilities."""
     network, columns = problem.network, design.variables
-    role, candidate, room = network.role.values, network.candidate.values, headroom(problem)
+    role, candidate, room = network.role.values, network.candidate.values, problem.headroom
     entries: list[tuple[np.ndarray, np.ndarray]] = []
     for name, loads in _forced_loads(problem, states, template, design).items():
         for decision in np.flatnonzero(loads > 0):

@@ -10,7 +10,6 @@ from clsc import limits, store
 from clsc.case.case import Case, Source, read_case
 from clsc.errors import BadInput, Unbounded, listing
 from clsc.model.accounts import Design
-from clsc.model.build import headroom
 from clsc.model.problem import Overrides, Problem, pose
 from clsc.settings import Settings, is_change, merge, resolve
 from clsc.solution.causes import shortfall_causes
@@ -119,7 +118,7 @@ def _design_for(saved: xr.Dataset, problem: Problem) -> Design:
         for name in ("open", "expansion")
     )
     added *= np.isfinite(network.capacity.values)[:, None]
-    if (over := added.max(axis=1) > headroom(problem) + 1e-6).any():
+    if (over := network.capacity.values + added.max(axis=1) > network.max_capacity.values * (1 + 1e-9) + 1e-6).any():
         raise BadInput(f"The design expands {listing(names[over])} further than this case allows. Raise max_capacity.")
     return Design(np.maximum(opened, ~network.candidate.values[:, None]), added)
 

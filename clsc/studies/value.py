@@ -55,7 +55,7 @@ def _wait_and_see(best: Ledger, bound: float) -> dict[str, Any]:
         scenarios = Scenarios(draw_branches(problem.blocks, most, seed), np.full(most, 1 / most), np.arange(most), True)
     alike, first = distinct(scenarios.branches)
     parts = [scenarios.branches[first[at : at + _TOGETHER]] for at in range(0, len(first), _TOGETHER)]
-    solved = dict(spread(_each_alone, upfront(problem), parts, problem.settings.cluster))
+    solved = dict(spread(_each_alone, upfront(problem).under({"cluster": None}), parts, problem.settings.cluster))
     # The stochastic design is open to the seer too, so a search that stopped below it has that to fall back on.
     regret = (np.vstack([solved[at] for at in range(len(parts))])[alike] - best.profit(scenarios)[:, None]).clip(0)
     evpi, most_evpi = scenarios.probability @ regret
