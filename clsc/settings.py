@@ -310,5 +310,6 @@ def _number(value: Any, kind: type, allowed: Mapping[str, Any]) -> float:
     if number < allowed["low"]:
         raise ValueError(f"it must be at least {allowed['low']:g}.")
     if number > allowed["high"]:
-        raise ValueError(f"it must be at most {allowed['high']:g}.")
+        hint = f" For {number:g}%, write {number / 100:g}." if allowed["high"] <= 1 and number <= 100 else ""
+        raise ValueError(f"it must be at most {allowed['high']:g}.{hint}")
     return kind(number)

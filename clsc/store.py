@@ -148,6 +148,9 @@ def open_solution(path: str | os.PathLike) -> Result:
 
 
 def read(path: Path, *, only_case: bool = False) -> Result:
+    if path.is_dir() or path.suffix.lower() in (".xlsx", ".csv"):
+        example = next(path.glob("*.nc"), "outputs/<run>/solution.nc")
+        raise BadInput(f"{path} is not a result file. Name one that a study wrote, such as {example}.")
     if not os.path.isfile(path):
         raise BadInput(f"There is no file {path}. Name a result file, such as outputs/<run>/solution.nc.")
     try:

@@ -77,6 +77,7 @@ def holds(solution, signal):
         )
         return (seen.sel(period=int(period)).values > float(threshold.replace(",", ""))) == (side == "above")
 
+    signal = signal.removeprefix("it is not open yet, and ")
     return np.any([np.all([*map(condition, part.split(" and "))], axis=0) for part in signal.split(", or ")], axis=0)
 
 
@@ -174,3 +175,19 @@ def test_evaluate_refuses_to_see_the_future(low_demand):
 def test_too_many_nodes_are_refused_with_what_to_reduce(feature):
     with pytest.raises(clsc.BadInput, match=r"Too many nodes.*would fit:.* periods=\d+; uncertainty=mean"):
         clsc.solve("jordan_ac", {"uncertainty": "quadrature", "periods": 30} | feature)
+
+
+def test_an_unfinished_search_is_no_worse_than_deciding_now(monkeypatch):
+    from clsc.solver import optimise, search
+
+    explore = optimise._explore
+
+    def out_of_time_once_adaptive(problem, *rest):
+        if problem.adaptive:
+            raise search.Stopped
+        explore(problem, *rest)
+
+    monkeypatch.setattr(optimise, "_explore", out_of_time_once_adaptive)
+    solution = clsc.solve("jordan_ac", {"design.timing": "adaptive"})
+    assert solution.attrs["status"] == "feasible"
+    assert float(solution["expected_profit"]) == approx(1_287_539.2, abs=0.1)

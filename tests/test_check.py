@@ -60,6 +60,16 @@ SUSPECTS = {
     "Factory: holding_cost has no effect": starter("facilities", 3, "holding_cost", "2"),
     "demand_factor in the scenarios table is 110": starter("scenarios", 4, "demand_factor", "110"),
     "scenarios table takes the place of the sd of demand": starter("demand", 2, "sd", "300"),
+    "each return costs over three quarters of its price": starter("components", 2, "trade_in_price", "20"),
+    "The process melt of kiln gives 35 kg from 1 kg": grids("starter")
+    | {
+        "processes": [
+            ["role", "process", "component", "condition", "input", "output"],
+            ["kiln", "melt", "Steel", "scrap", "1", ""],
+            ["kiln", "melt", "Steel", "new", "", "35"],
+        ]
+    },
+    "The return quality has no effect": starter_without("facilities", "disassembly"),
     "unknown column 'Owner' is ignored": starter("facilities", 2, "Owner", "us"),
 }
 

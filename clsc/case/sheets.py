@@ -51,7 +51,7 @@ def match_tables(names: Iterable[str], noun: str, where: str, findings: Findings
             findings.faults.append(
                 f"{where}: the {noun} '{name}' is not a table. Did you mean '{meant}'? Rename it, or remove it."
             )
-        elif not re.fullmatch(r"read_?me|about|notes?|#.*", stem):
+        elif not re.fullmatch(r"read_?me|about|notes?|sheet|#.*", stem):
             findings.ignored.append(name)
             findings.warnings.append(f"{where}: the {noun} '{name}' is not one of the tables, and is ignored.")
     return found

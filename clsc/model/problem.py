@@ -98,6 +98,9 @@ class Problem:
             self, blocks=blocks, states=states_of(blocks, self.periods, _lives(self.network), links, self.discount)
         )
 
+    def upfront(self) -> "Problem":
+        return self.under({"design.timing": "upfront"}).with_outcomes(self.blocks) if self.adaptive else self
+
     def knowing(self, branches: np.ndarray) -> "Problem":
         """One of the scenarios, for certain. It keeps these ceilings, so that all scenarios share their matrices."""
         known = self.with_outcomes([branches_of(block, branches[at, None]) for at, block in enumerate(self.blocks)])

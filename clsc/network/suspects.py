@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from clsc.case.places import Tables
+from clsc.case.schema import WASTE
 from clsc.errors import listing
 from clsc.network.network import goods_name
 from clsc.settings import Settings
@@ -19,6 +20,8 @@ def suspects(tables: Tables, network: xr.Dataset, settings: Settings, any_return
     return [
         *_cut_off(network),
         *_weights(tables, network),
+        *_process_weights(tables, network),
+        *_unused_quality(tables, network, settings),
         *_no_returns(network, settings, any_returns),
         *_blanks(tables),
         *_demand(tables, settings),
@@ -42,14 +45,19 @@ def _cut_off(network: xr.Dataset) -> Iterator[str]:
     if (idle := (role == "retailer") & ~offers).any():
         yield f"{listing(names[idle])}: no row of the demand table names it, so it sells nothing."
     if (alone := (np.bincount(facility, reached, len(names)) == 0) & (offers | ~(source | idle))).any():
-        yield f"Nothing reaches {listing(names[alone])}. Add a lane from a facility that gives what it takes."
+        inputs = np.flatnonzero(alone[facility] & is_input).tolist()
+        takes = listing(dict.fromkeys(goods_name(network, at) for at in inputs))
+        yield f"Nothing reaches {listing(names[alone])}. Add a lane from a facility that gives what it takes ({takes})."
     dead = dead_ends(network)
     sells_something = source & (np.bincount(facility, ~dead & ~is_input, len(names)) > 0)
     never_collects = (role == "retailer") & ~network.reverse.values.any()
     stuck = dead & reached & ~is_input & ~(sells_something | never_collects)[facility]
     needed = dead & is_input & np.isin(role[facility], ("manufacturer", "assembly"))
     for goods, sites in _grouped(network, stuck):
-        yield f"There is nowhere to go for {goods} from {sites}. Add a lane to a facility that takes it."
+        yield (
+            f"There is nowhere to go for {goods} from {sites}, so no process that gives it can run. Add a lane to a "
+            "facility that takes it; a market takes only what has a price."
+        )
     for goods, sites in _grouped(network, needed):
         yield f"No lane brings {goods} to {sites}. Add a supply row or a lane for it."
 
@@ -75,6 +83,22 @@ def _weights(tables: Tables, network: xr.Dataset) -> Iterator[str]:
         yield f"{names[at]} weighs {weight[at]:g} kg but holds only {held[at]:g} kg; the rest {rest}."
 
 
+def _process_weights(tables: Tables, network: xr.Dataset) -> Iterator[str]:
+    rows, weight = tables["processes"], network.weight_kg.to_series()
+    kg = rows.component.map(weight.to_dict() | {WASTE: 1.0}).astype(float)
+    for (role, process), own in rows.groupby(["role", "process"], sort=False):
+        takes, gives = (own[side].fillna(0) @ kg[own.index] for side in ("input", "output"))  # NaN if one is unweighed
+        if gives > takes * 1.001:
+            yield f"The process {process} of {role} gives {gives:g} kg from {takes:g} kg. Check its amounts."
+
+
+def _unused_quality(tables: Tables, network: xr.Dataset, settings: Settings) -> Iterator[str]:
+    given = (tables["returns"].variable == "return_quality").any() or settings.levels.return_quality != 1
+    given = given or any(tables[name].return_quality.notna().any() for name in ("tree", "scenarios"))
+    if given and network.reverse.values.any() and not network.term_per_quality.values.any():
+        yield "The return quality has no effect: only disassembly into parts or modules depends on it."
+
+
 def _no_returns(network: xr.Dataset, settings: Settings, any_returns: bool) -> Iterator[str]:
     if any_returns or not network.reverse.values.any() or settings.levels.return_rate == 0:
         return
@@ -97,6 +121,11 @@ def _blanks(tables: Tables) -> Iterator[str]:
         yield f"{listing(components.component[unpriced])}: it has demand but no price, so its sales earn nothing."
     if (dearer := components.trade_in_price > components.price).any():
         yield f"{listing(components.component[dearer])}: its trade_in_price is above its price, so returns earn money."
+    if (steep := components.trade_in_price < components.price / 4).any():
+        yield (
+            f"{listing(components.component[steep])}: each return costs over three quarters of its price. "
+            "trade_in_price is what a customer pays after the discount, not the discount."
+        )
     if (facilities.role == "assembly").any() and (
         empty := sold & ~components.component.isin(tables["bom"].parent)
     ).any():

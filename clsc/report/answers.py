@@ -49,10 +49,15 @@ def answer(result: xr.Dataset) -> list[str]:
     sentences = list(studies[result.attrs["study"]](result))
     if result.attrs.get("status") == "feasible" and result.attrs["study"] != "solve":
         sentences.append("A solve stopped at its time limit, so these figures are not proven. Raise solver.time_limit.")
+    if result.attrs["study"] in ("compare", "frontier") and (gap := float(result.gap.max())) > 1e-4:
+        sentences.append(
+            f"The solver's gap is up to {percent(gap)} of a design's fixed costs, so a smaller difference may not be "
+            "real. A lower solver.gap narrows it."
+        )
     return sentences
 
 
-def _openings(result: xr.Dataset, opened: np.ndarray) -> str:
+def openings(result: xr.Dataset, opened: np.ndarray) -> str:
     new = np.flatnonzero(result.candidate.values & (opened > 0).any(axis=1))
     first = (opened[new] > 0).argmax(axis=1)
     parts = [
@@ -71,7 +76,7 @@ def _design(result: xr.Dataset) -> Iterator[str]:
         return
     table = frames.design(result)
     verb = "The design opens" if result.attrs["study"] == "evaluate" else "Open"
-    text = f"{verb} {_openings(result, result['open'].values)}."
+    text = f"{verb} {openings(result, result['open'].values)}."
     if "added_capacity" in table:
         grown = table[table.added_capacity > 1e-6].itertuples()
         text += f" Expand {listing(f'{row.facility} by {row.added_capacity:,.0f}' for row in grown)}."
@@ -95,7 +100,10 @@ def _policy(result: xr.Dataset) -> Iterator[str]:
     if np.isinf(worth):
         yield "Waiting is essential: no design that is fixed now copes with every outcome."
     elif not np.isnan(worth):
-        yield f"Waiting is worth {money(result, max(worth, 0))}, against deciding everything now."
+        unproven = "at least " * (result.attrs["status"] != "optimal")
+        yield f"Waiting is worth {unproven}{money(result, max(worth, 0))}, against deciding everything now."
+    if later and result.attrs["status"] != "optimal":
+        yield "The search was not finished, so these rules may not be the best ones."
 
 
 def _earnings(result: xr.Dataset) -> Iterator[str]:
@@ -114,9 +122,12 @@ def _earnings(result: xr.Dataset) -> Iterator[str]:
         )
     elif len(profit) > 1:
         among = f"a sample of {len(profit):,} out of " if "scenario_sample" in result.attrs else ""
+        # Within a sample, a scenario's number tells the reader nothing.
+        numbered = among and names.dtype.kind != "O"
+        worst, best = ("" if numbered else f" ({names[at]})" for at in (profit.argmin(), profit.argmax()))
         yield (
-            f"Of {among}{scenario_count(result)} scenarios, the worst ({names[profit.argmin()]}) earns "
-            f"{money(result, profit.min())} and the best ({names[profit.argmax()]}) {money(result, profit.max())}."
+            f"Of {among}{scenario_count(result)} scenarios, the worst{worst} earns {money(result, profit.min())} and "
+            f"the best{best} {money(result, profit.max())}."
         )
     if "cvar" in result:
         tail = percent(1 - settings["risk.level"])
@@ -195,7 +206,7 @@ def circular(result: xr.Dataset) -> list[str]:
 
 def _compare(result: xr.Dataset) -> Iterator[str]:
     closed, forward = result.expected_profit.values
-    yield f"The closed loop opens {_openings(result, result['open'].values[0])}."
+    yield f"The closed loop opens {openings(result, result['open'].values[0])}."
     yield (
         f"By period {result.period.values[-1]} it earns {money(result, closed)}, and the forward-only chain "
         f"{money(result, forward)}."
@@ -223,12 +234,14 @@ def _value(result: xr.Dataset) -> Iterator[str]:
         f"Wait and see: knowing the scenario beforehand, you would expect {money(result, result.wait_and_see)}"
         f"{sampled}{_interval(result, 'wait_and_see_interval')}."
     )
+    doubt = _bracket(result, "evpi_bracket")
+    if sampled:
+        slack = float(result.evpi - result.evpi_bracket[0])
+        low, high = (result.wait_and_see_interval.values - float(result.stochastic) - [slack, 0]).clip(0)
+        doubt = f" (95% interval: {low:,.0f} to {money(result, high)})"
+    yield f"EVPI: so a perfect forecast is worth {money(result, result.evpi)}{doubt}, and no forecast is worth more."
     yield (
-        f"EVPI: so a perfect forecast is worth {money(result, result.evpi)}{_bracket(result, 'evpi_bracket')}, and no "
-        "forecast is worth more."
-    )
-    yield (
-        f"Planning for the mean scenario alone opens {_openings(result, result.mean_design.values)}, and promises "
+        f"Planning for the mean scenario alone opens {openings(result, result.mean_design.values)}, and promises "
         f"{money(result, result.mean_value)}."
     )
     if np.isinf(result.vss):
@@ -268,7 +281,7 @@ def _frontier(result: xr.Dataset) -> Iterator[str]:
 
 def _replicate(result: xr.Dataset) -> Iterator[str]:
     count, worst = result.sizes["replication"], result.gap_interval.values[1]
-    opens = _openings(result, result["open"].values)
+    opens = openings(result, result["open"].values)
     yield f"The design opens {opens}, and expects {money(result, result.expected_profit)}."
     yield f"It was tried on {count} independent samples ({result.attrs['samples']}), against the best design of each."
     if np.isinf(worst):

@@ -162,6 +162,9 @@ def sweep_jobs(result: xr.Dataset) -> pd.DataFrame:
             for name, t in (before or {}).items()
             if now.get(name) != t
         ]
-        rows.append((numbers.setdefault(tuple(now.items()), len(numbers) + 1), ", ".join(now), ", ".join(change)))
+        opens = "; ".join(
+            f"{', '.join(name for name in now if now[name] == t)} in period {t}" for t in sorted(set(now.values()))
+        )
+        rows.append((numbers.setdefault(tuple(now.items()), len(numbers) + 1), opens, ", ".join(change)))
         before = now
     return frame.join(pd.DataFrame(rows, columns=["design", "opens", "change"]))

@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from clsc.report import frames
-from clsc.report.answers import answer, circular, money, percent
+from clsc.report.answers import answer, circular, money, openings, percent
 
 _MOST_ROWS = 40
 _LONGEST_WORD = 24
@@ -71,9 +71,10 @@ def _solution(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
     design = frames.design(result).query("decision != 'keep closed'")
     if len(design):
         shown = {"facility": design.facility, "role": _words(design.role)}
-        shown["opens in"] = design.opens_in.map(lambda period: "exists" if np.isnan(period) else f"{period:.0f}")
+        when = "opens from" if "chance_of_opening" in design else "opens in"
+        shown[when] = design.opens_in.map(lambda period: "exists" if np.isnan(period) else f"{period:.0f}")
         shown |= {"opening cost": design.opening_cost, "capacity": design.capacity}
-        shown |= {"chance": design.chance_of_opening.map(percent)} if "chance_of_opening" in design else {}
+        shown |= {"chance by the end": design.chance_of_opening.map(percent)} if "chance_of_opening" in design else {}
         yield pd.DataFrame(shown).head(_MOST_ROWS)
         if len(design) > _MOST_ROWS:
             yield f"The design table has {len(design) - _MOST_ROWS} more."
@@ -85,13 +86,14 @@ def _solution(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
     for row in frames.bottlenecks(result).head(4).itertuples():
         note = f"{row.facility} runs full with a chance of {percent(row.binding_probability)} in period {row.period}"
         if not np.isnan(row.capacity_value):
-            note += f"; one more unit of capacity is worth {money(result, row.capacity_value, 2)}"
+            note += f"; one more unit of capacity is worth {money(result, row.capacity_value, 2)} over the horizon"
         notes.append(f"{note}.")
     last = result.return_value.values[..., -1]
     if np.isfinite(last).any():
         notes.append(
             f"One more returned product in period {result.period.values[-1]} is worth {np.nanmin(last):,.2f} to "
-            f"{money(result, np.nanmax(last), 2)}, depending on the retailer."
+            f"{money(result, np.nanmax(last), 2)}{' today' * bool(result.discount_factor[-1] < 1)}, depending on "
+            "the retailer."
         )
     if notes:
         yield "\n".join(notes)
@@ -116,10 +118,7 @@ def _frontier(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
         shown |= {"CVaR": result.cvar.values, "risk.weight": [f"{weight:.3g}" for weight in result.risk_weight.values]}
     else:
         shown["tonnes of CO2"] = [f"{tonnes:,.1f}" for tonnes in result.expected_emissions.values]
-    opens = [
-        ", ".join(result.facility.values[result.candidate.values & (opened[:, -1] > 0)])
-        for opened in result["open"].values
-    ]
+    opens = [openings(result, opened) for opened in result["open"].values]
     yield pd.DataFrame(shown | {"opens": opens})
 
 

@@ -54,8 +54,8 @@ def policy_rules(problem: Problem, design: Design) -> dict[str, Any]:
                 if not (taken := taken & eligible).any():
                     continue
                 signal = _signal_for(np.flatnonzero(eligible), taken, signals)
-                if not signal and (eligible != now).any():
-                    signal = "it is not open yet"
+                if (eligible != now).any():
+                    signal = f"it is not open yet, and {signal}" if signal else "it is not open yet"
                 rules.append((names[site], label, action, signal, decisions.probability[taken].sum()))
     kinds = {"facility": object, "period": int, "action": object, "signal": object, "probability": float}
     return {

@@ -40,6 +40,7 @@ class Outcome:
     method: str
     seconds: dict[str, float]
     interrupted: bool = False
+    value_of_waiting: float = np.nan  # inf if only waiting copes; NaN if there was no time to find out
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ def optimise(problem: Problem, extension: Extension | None = None) -> Outcome:
     states = problem.states if extension else merged_states(problem)
     method = _method(problem, extension)
     log.info("%d states, %d after merging periods; method %s", len(problem.states), len(states), method)
+    decided_now = _start_upfront(problem, search) if problem.adaptive and not extension else np.nan
     with search.catching_interrupt():
         linked = problem.has_storage or bool(extension and not extension.rules)
         template = None if linked else template_of(problem, states)
@@ -79,7 +81,25 @@ def optimise(problem: Problem, extension: Extension | None = None) -> Outcome:
     status = "optimal" if gap <= options.gap + _ROUNDING * finished else "feasible"
     seconds = {"build": built, "search": searched - built, "flows": search.elapsed - searched}
     log.info("%s: objective %.2f, bound %.2f, gap %.4f%%, %.2f s", status, objective, bound, 100 * gap, search.elapsed)
-    return Outcome(design, plan, objective, bound, gap, status, method, seconds, search.interrupted)
+    return Outcome(
+        design, plan, objective, bound, gap, status, method, seconds, search.interrupted, objective - decided_now
+    )
+
+
+def _start_upfront(problem: Problem, search: Search) -> float:
+    """The best upfront design is a policy too, so waiting never does worse. Returns its objective, if proven."""
+    try:
+        found = optimise(problem.upfront().under({"solver.time_limit": search.time_limit / 2}))
+    except Infeasible:
+        return -np.inf
+    except NoDesign as error:
+        search.interrupted = error._interrupted
+        return np.nan
+    period = problem.states.decisions.period
+    design = Design(found.design.open[:, period], found.design.expansion[:, period])
+    search.offer(design, found.objective, fixed_cost(problem, problem.states, design))
+    search.interrupted = found.interrupted
+    return found.objective if found.status == "optimal" else np.nan
 
 
 def best_objective(problem: Problem, templates: dict[bytes, Template]) -> tuple[float, float]:

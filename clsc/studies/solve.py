@@ -1,7 +1,5 @@
 """The best design and its flows."""
 
-import math
-
 import linopy
 
 from clsc.case.case import Source
@@ -35,10 +33,7 @@ def solve(case: Source | linopy.Model = "jordan_ac", settings: Overrides = None)
             "The model was changed in Python. The change is not saved, so a new solve of this file lacks it."
         )
     elif problem.adaptive and not interrupted:
-        try:
-            extra = {"value_of_waiting": _value_of_waiting(problem, ledger)}
-        except KeyboardInterrupt:
-            interrupted = True
+        extra = {"value_of_waiting": ledger.outcome.value_of_waiting}
     attrs = {"interrupted": 1} if interrupted else {}
     return solution_of(ledger, "solve", extra, tuple(warnings), **attrs)
 
@@ -58,26 +53,6 @@ def best_design(problem: Problem, extension: Extension | None = None, *, keep_in
     if outcome.interrupted and not keep_interrupted:
         raise KeyboardInterrupt
     return Ledger(problem, outcome)
-
-
-def upfront(problem: Problem) -> Problem:
-    return problem.under({"design.timing": "upfront"}).with_outcomes(problem.blocks) if problem.adaptive else problem
-
-
-def _value_of_waiting(problem: Problem, ledger: Ledger) -> float:
-    """inf if only waiting copes; NaN if the time limit leaves no room to find out."""
-    left = problem.settings.solver.time_limit - sum(ledger.outcome.seconds.values())
-    try:
-        decided_now = optimise(upfront(problem).under({"solver.time_limit": max(left, 0)}))
-    except Infeasible:
-        return math.inf
-    except NoDesign as error:
-        if error._interrupted:
-            raise KeyboardInterrupt from None
-        return math.nan
-    if decided_now.interrupted:
-        raise KeyboardInterrupt
-    return ledger.outcome.objective - decided_now.objective if decided_now.status == "optimal" else math.nan
 
 
 def _extended(model: linopy.Model, settings: Overrides) -> tuple[Problem, Extension]:

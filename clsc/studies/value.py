@@ -18,7 +18,7 @@ from clsc.solver.optimise import best_objective
 from clsc.solver.template import Template
 from clsc.store import Result
 from clsc.studies.evaluate import held_fixed
-from clsc.studies.solve import best_design, upfront
+from clsc.studies.solve import best_design
 from clsc.uncertainty.outcomes import mean_of
 from clsc.uncertainty.scenarios import Scenarios, count_scenarios, draw_branches, list_scenarios
 from clsc.uncertainty.states import distinct
@@ -55,7 +55,7 @@ def _wait_and_see(best: Ledger, bound: float) -> dict[str, Any]:
         scenarios = Scenarios(draw_branches(problem.blocks, most, seed), np.full(most, 1 / most), np.arange(most), True)
     alike, first = distinct(scenarios.branches)
     parts = [scenarios.branches[first[at : at + _TOGETHER]] for at in range(0, len(first), _TOGETHER)]
-    solved = dict(spread(_each_alone, upfront(problem).under({"cluster": None}), parts, problem.settings.cluster))
+    solved = dict(spread(_each_alone, problem.upfront().under({"cluster": None}), parts, problem.settings.cluster))
     # The stochastic design is open to the seer too, so a search that stopped below it has that to fall back on.
     regret = (np.vstack([solved[at] for at in range(len(parts))])[alike] - best.profit(scenarios)[:, None]).clip(0)
     evpi, most_evpi = scenarios.probability @ regret
@@ -77,7 +77,7 @@ def _each_alone(problem: Problem, branches: np.ndarray) -> np.ndarray:
 
 def _mean_design(problem: Problem) -> tuple[Ledger, Ledger]:
     """The mean scenario's best design: in that scenario, and under the real uncertainty."""
-    real = upfront(problem)
+    real = problem.upfront()
     try:
         mean = best_design(real.with_outcomes([mean_of(block) for block in real.blocks]))
     except Infeasible as error:

@@ -40,6 +40,7 @@
     figure.querySelector(".scope").textContent = view.scope;
     const zooms = Boolean(layout.yaxis?.scaleanchor);
     layout.uirevision = width; // a reader's zoom and hidden series outlast a change of period
+    if (zooms) layout.modebar = { orientation: "v" }; // beside the legend, not over it
     // An updated Sankey diagram fades in, and would be printed before it has. A new one is there at once.
     const isSankey = data[0]?.type === "sankey";
     return (isSankey ? Plotly.newPlot : Plotly.react)(plot, data, layout, {
