@@ -1,4 +1,4 @@
-"""Real sizes, against the same model handed whole to HiGHS. Takes about half an hour."""
+"""Real sizes, against the same model handed whole to HiGHS. Takes about a quarter of an hour."""
 
 import json
 import re

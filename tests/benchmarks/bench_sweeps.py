@@ -9,7 +9,7 @@ from clsc.cluster import cores
 from tests.benchmarks.measure import Figure, command, seconds
 
 LEVELS = (0.8, 0.9, 1, 1.1, 1.2)
-LONG_SECONDS = 90  # aimed at, so that the sweep takes a minute or more
+LONG_SECONDS = 80  # aimed at, so that the sweep takes a minute or more
 LONG = {"uncertainty": "sampled", "uncertainty.samples": 10, "periods": 12}
 QUIET = "output.report=false"
 
@@ -35,13 +35,15 @@ def overhead():
     )
 
 
-def speed_up():
-    one = seconds(lambda: [clsc.solve("jordan_ac", LONG | {"uncertainty.seed": seed}) for seed in range(3)], 1) / 3
+def speed_up(scenarios):
+    """Without a cluster, one job is compressed while the next is solved: large results use a second core already."""
+    settings = LONG | {"output.max_scenarios": scenarios}
+    one = seconds(lambda: [clsc.solve("jordan_ac", settings | {"uncertainty.seed": seed}) for seed in range(3)], 1) / 3
     jobs = math.ceil(LONG_SECONDS / one)
-    words = ["-m", *(f"{key}={value}" for key, value in LONG.items()), f"uncertainty.seed=range(0,{jobs})", QUIET]
+    words = ["-m", *(f"{key}={value}" for key, value in settings.items()), f"uncertainty.seed=range(0,{jobs})", QUIET]
     alone, spread = (command(*words, f"cluster={where}", repeats=1).seconds for where in ("none", "local"))
     yield Figure(
-        f"{jobs} samples of the paper's network over {LONG['periods']} periods, `cluster=local` on {cores()} cores",
+        f"{jobs} jobs that each save up to {scenarios} scenarios, alone and with `cluster=local` on {cores()} cores",
         f"{alone:.0f} s against {spread:.0f} s: {alone / spread:.2f} times faster",
         "at least 1.6 times, on a sweep of a minute or more",
         alone >= 60 and alone / spread >= 1.6,
@@ -50,4 +52,5 @@ def speed_up():
 
 def figures(cases):
     yield from overhead()
-    yield from speed_up()
+    yield from speed_up(16)
+    yield from speed_up(1024)
