@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import clsc
+from docs.generate import settings
 from tests.random_cases import random_case
 
 ROOT = Path(__file__).parent.parent
@@ -49,6 +50,10 @@ def test_the_reference_shares_no_code_with_the_package():
     names = {name for path in (ROOT / "tests" / "reference").glob("*.py") for name in imports_of(path)}
     assert names
     assert not [name for name in names if name.split(".")[0] in ("clsc", "linopy")]
+
+
+def test_the_settings_page_is_current():
+    assert (ROOT / "docs" / "settings.md").read_text(encoding="utf-8") == settings.page(), "run `make docs`"
 
 
 def test_every_constraint_has_an_entry_in_the_docs_and_a_test():

@@ -1,4 +1,4 @@
-"""Real sizes, against the same model handed whole to HiGHS. Takes about a quarter of an hour."""
+"""Real sizes, against the same model handed whole to HiGHS. Takes about ten minutes."""
 
 import json
 import re
@@ -46,7 +46,7 @@ def within(name, case, gap, limit):
     measured = f"{profit:,.0f}, gap {reached:.2%}, in {cost.seconds:.0f} s and {cost.megabytes:.0f} MB"
     met = reached <= gap and cost.seconds <= 1.1 * limit and cost.megabytes < 4000
     yield Figure(name, measured, f"{gap:.0%} in {limit} s", met)
-    if limit > 60:
+    if limit > 60 and cost.seconds > 60:
         early = [line for line in re.findall(r"([\d.]+) s  best (\S+) .* gap (\S+)%", log) if float(line[0]) <= 60]
         _, best, percent = early[-1]
         measured = f"{float(best):,.0f}, gap {float(percent):.1f}%"
@@ -100,6 +100,13 @@ def methods():
         yield Figure(f"{name}: auto, extensive, benders", measured, "near the best", auto < 2 * min(whole, parts) + 0.5)
 
 
+def stopped():
+    spent, solution = timed(CASES / "continental", {"solver.time_limit": 30})
+    solving = sum(json.loads(solution.attrs["timings"]).values())
+    measured = f"solved for {solving:.1f} s, {spent:.1f} s with the result; gap {float(solution['gap']):.1%}"
+    yield Figure("continental, `solver.time_limit=30`", measured, "a design, within 33 s", spent <= 33)
+
+
 def figures(cases):
     for case in cases:
         ours, solution = min((timed(case, {}) for _ in range(3)), key=lambda run: run[0])
@@ -116,4 +123,5 @@ def figures(cases):
         yield Figure(f"100 retailers, 72 candidates, seed {seed}", measured)
     yield from growth()
     yield from methods()
+    yield from stopped()
     yield from within("continental", CASES / "continental", 0.02, 600)
