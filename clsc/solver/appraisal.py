@@ -137,6 +137,12 @@ class Appraiser:
         }
         return [found[at] for at in self._twin]
 
+    def by_state(self, by_decision: list[np.ndarray]) -> np.ndarray:
+        """Each decision's values for its own states, put in the order of all the states."""
+        values = np.empty(len(self.states))
+        values[np.concatenate(self.members)] = np.concatenate(by_decision)
+        return values
+
     def value(self, design: Design) -> float:
         try:
             return self.appraise(design, first_fault=True).objective
@@ -151,8 +157,7 @@ class Appraiser:
         objective = blend.cash + spent.sum(axis=0) @ states.decisions.probability
         tail = None
         if risk.weight:
-            margin = np.empty(len(states))
-            margin[np.concatenate(self.members)] = np.concatenate([r.cash for r in blend.at_price.responses])
+            margin = self.by_state([r.cash for r in blend.at_price.responses])
             visited = self._visited
             outlay = spent.sum(axis=0)[states.decision[visited]].sum(axis=1) if problem.adaptive else spent.sum()
             profit = margin[visited] @ problem.discount + outlay

@@ -81,13 +81,12 @@ class Columns:
         ]
         self.tallies = len(self.free) + len(self.estimates) + len(self.extra) + np.arange(len(tallies))
         self.count = len(self.free) + len(self.estimates) + len(self.extra) + len(tallies)
-        # By column, for branching: its role, and whether it is about the design at the horizon's end.
+        # By column, for the heuristics: its role, and whether it opens a facility at the horizon's end.
         self.role, self.is_last = np.full(self.count, -1), np.zeros(self.count, bool)
+        number = np.unique(role, return_inverse=True)[1]
         for link, last in zip(self.links[:, : len(role)], self.appraiser.states.decisions.last, strict=True):
-            self.role[link[link >= 0]] = np.unique(role, return_inverse=True)[1][link >= 0]
-            self.is_last[link[link >= 0]] = last
-        for of in (self.role, self.is_last):
-            of[self.tallies] = [of[own[0]] for own in tallies]
+            self.role[link[link >= 0]], self.is_last[link[link >= 0]] = number[link >= 0], last
+        self.role[self.tallies] = [self.role[own[0]] for own in tallies]
         used = design.rows.matrix @ fixed
         rows = Rows(
             design.rows.matrix[:, self.free] @ sp.diags_array(self.size),

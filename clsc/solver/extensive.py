@@ -55,8 +55,9 @@ def solve_extensive(program: Program, fixed_cost: Callable[[Design], float], sea
     highs = load(program, integers=True, chatter=True, time_limit=search.remaining, **options)
 
     def offer(values: Any, objective: float) -> None:
-        design = whole_design(program, np.array(values))
-        search.offer(design, objective, fixed_cost(design), np.array(values))
+        values = np.array(values)
+        design = whole_design(program, values)
+        search.offer(design, objective, fixed_cost(design), values)
 
     def watch(event: Any) -> None:
         search.tighten(event.data_out.mip_dual_bound)

@@ -61,8 +61,7 @@ class Relaxation:
         search, columns, exact = self.search, self.columns, self.appraiser
         states, template, data = exact.states, exact.template, exact.operations.data
         unit = _COSTLY_ERROR * max(search.target_gap, 0.01) * gap_scale(search.objective, search.fixed_cost) + 1e-9
-        value = np.empty(len(states))
-        value[np.concatenate(exact.members)] = np.concatenate([r.value for r in exact.sweep(design).responses])
+        value = exact.by_state([r.value for r in exact.sweep(design).responses])
         lp = WarmLP(template, template.state)
 
         def error_of(part: np.ndarray) -> float:
