@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from clsc.network.loads import most_loads, summing
+from clsc.network.loads import MostLoads, summing
 from clsc.network.regimes import wide
 from clsc.uncertainty.states import States
 
@@ -24,7 +24,7 @@ def greatest_loads(network: xr.Dataset, states: States, periods: int) -> np.ndar
     """By facility, in any one state. Stock can gather the goods of so many `periods`."""
     demand, returns = (periods * values.max(axis=0, keepdims=True) for values in (states.demand, states.returns))
     quality = np.array([[states.quality.min()], [states.quality.max()]])
-    activity, _ = most_loads(network, demand, returns, quality, periods)
+    activity, _ = MostLoads(network).given(demand, returns, quality, periods)
     return summing(network.process_facility.values, network.sizes["facility"]) @ activity[:, 0]
 
 

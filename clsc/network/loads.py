@@ -58,56 +58,64 @@ def _worth_circling(network: xr.Dataset) -> np.ndarray:
     return network.port_goods.values[np.r_[ports, network.arc_source.values[arcs[earns[1][arcs]]]]]
 
 
-def most_loads(
-    network: xr.Dataset,
-    demand: np.ndarray,
-    returns: np.ndarray,
-    quality: np.ndarray,
-    periods: int = 1,
-    stock: np.ndarray | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Bounds by (process, case) and (arc, case), for demand and returns by (case, sale), over so many periods.
+class MostLoads:
+    """What the network alone says is worked out once, for any number of calls."""
 
-    `quality` is the least and the greatest quality of each case. `stock` is the most that each port can put by in
-    one period, or release.
-    """
-    net = {name: array.values for name, array in network.variables.items()}
-    process, port, recipe = net["term_process"], net["term_port"], net["process_recipe"]
-    source, target, goods = net["arc_source"], net["arc_target"], net["port_goods"]
-    ports, takes = len(goods), net["port_is_input"][port]
-    ends = net["term_per_quality"][:, None] * quality[:, None, :]
-    fewest = least(network.term_amount)[:, None] + ends.min(axis=0)
-    most = greatest(network.term_amount)[:, None] + ends.max(axis=0)
-    starts = np.flatnonzero(np.diff(process, prepend=-1))
+    def __init__(self, network: xr.Dataset) -> None:
+        self.network = network
+        self._net = net = {name: array.values for name, array in network.variables.items()}
+        process, port, recipe = net["term_process"], net["term_port"], net["process_recipe"]
+        goods, takes = net["port_goods"], net["port_is_input"][port]
+        ends = np.r_[net["arc_source"], net["arc_target"]]
+        self._linked = sp.csr_array((np.ones(len(ends)), (ends, np.roll(ends, len(ends) // 2))), (len(goods),) * 2)
+        self._by_port, self._by_recipe = summing(port, len(goods)), summing(recipe, recipe.max() + 1)
+        self._by_goods, self._circling = summing(goods, goods.max() + 1), _worth_circling(network)
+        # One facility's terms stand for their recipe, so that goods shared by rival facilities are counted once.
+        stands = np.isin(process, np.unique(recipe, return_index=True)[1]) & ~_hands_on(network)[process]
+        self._made_and_used = [
+            (at, summing(goods[port[at]], goods.max() + 1)) for at in (stands & ~takes, stands & takes)
+        ]
+        self._amounts = least(network.term_amount)[:, None], greatest(network.term_amount)[:, None]
+        self._own = np.minimum(greatest(network.process_limit), greatest(network.max_capacity)[net["process_facility"]])
 
-    hands_on, circling, sold = _hands_on(network), _worth_circling(network), net["sale_sell"] >= 0
-    # One facility's terms stand for their recipe, so that goods shared by rival facilities are counted once.
-    stands = np.isin(process, np.unique(recipe, return_index=True)[1]) & ~hands_on[process]
-    made, used = (summing(goods[port[stands & side]], goods.max() + 1) for side in (~takes, takes))
-    linked = sp.csr_array((np.ones(2 * len(source)), (np.r_[source, target], np.r_[target, source])), (ports, ports))
-    by_port, by_recipe = summing(port, ports), summing(recipe, recipe.max() + 1)
+    def given(
+        self,
+        demand: np.ndarray,
+        returns: np.ndarray,
+        quality: np.ndarray,
+        periods: int = 1,
+        stock: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Bounds by (process, case) and (arc, case), for demand and returns by (case, sale), over so many periods.
 
-    def total(units: np.ndarray) -> np.ndarray:
-        return np.multiply(most, units[process], out=np.zeros_like(most), where=most > 0)
+        `quality` is the least and the greatest quality of each case. `stock` is the most that each port can put by in
+        one period, or release.
+        """
+        net = self._net
+        process, port, goods = net["term_process"], net["term_port"], net["port_goods"]
+        ends = net["term_per_quality"][:, None] * quality[:, None, :]
+        fewest, most = self._amounts[0] + ends.min(axis=0), self._amounts[1] + ends.max(axis=0)
+        starts, sold = np.flatnonzero(np.diff(process, prepend=-1)), net["sale_sell"] >= 0
 
-    def allowed(amounts: np.ndarray) -> np.ndarray:
-        return np.minimum.reduceat(np.divide(amounts, fewest, out=np.full_like(most, np.inf), where=fewest > 0), starts)
+        def total(units: np.ndarray) -> np.ndarray:
+            return np.multiply(most, units[process], out=np.zeros_like(most), where=most > 0)
 
-    held = np.zeros((ports, 1)) if stock is None else stock[:, None]
-    held_in_all = summing(goods, goods.max() + 1) @ held
+        def allowed(amounts: np.ndarray) -> np.ndarray:
+            units = np.divide(amounts, fewest, out=np.full_like(most, np.inf), where=fewest > 0)
+            return np.minimum.reduceat(units, starts)
 
-    own = periods * np.minimum(greatest(network.process_limit), greatest(network.max_capacity)[net["process_facility"]])
-    activity = np.repeat(own[:, None], len(demand), axis=1)
-    activity[net["sale_sell"][sold]], activity[net["sale_take_back"]] = demand.T[sold], returns.T
-    together = np.full_like(activity, np.inf)
-    for _ in range(_ROUNDS):
-        before = activity, together
-        amounts = total(np.minimum(together, (by_recipe @ activity)[recipe]))
-        in_all = np.minimum(made @ amounts[stands & ~takes], used @ amounts[stands & takes]) + held_in_all
-        in_all[circling] = np.inf
-        at_port = np.minimum(by_port @ total(activity) + held, in_all[goods])
-        at_port = np.minimum(at_port, linked @ at_port + held)
-        together, activity = allowed(in_all[goods[port]]), np.minimum(activity, allowed(at_port[port]))
-        if np.array_equal(activity, before[0]) and np.array_equal(together, before[1]):
-            break
-    return activity, np.minimum(at_port[source], at_port[target])
+        held = np.zeros((len(goods), 1)) if stock is None else stock[:, None]
+        activity = np.repeat(periods * self._own[:, None], len(demand), axis=1)
+        activity[net["sale_sell"][sold]], activity[net["sale_take_back"]] = demand.T[sold], returns.T
+        together = np.full_like(activity, np.inf)
+        for _ in range(_ROUNDS):
+            before = activity, together
+            amounts = total(np.minimum(together, (self._by_recipe @ activity)[net["process_recipe"]]))
+            in_all = np.minimum(*(sums @ amounts[at] for at, sums in self._made_and_used)) + self._by_goods @ held
+            in_all[self._circling] = np.inf
+            at_port = np.minimum(self._by_port @ total(activity) + held, in_all[goods])
+            at_port = np.minimum(at_port, self._linked @ at_port + held)
+            together, activity = allowed(in_all[goods[port]]), np.minimum(activity, allowed(at_port[port]))
+            if np.array_equal(activity, before[0]) and np.array_equal(together, before[1]):
+                break
+        return activity, np.minimum(at_port[net["arc_source"]], at_port[net["arc_target"]])

@@ -50,7 +50,7 @@ class Extension:
 
     @cached_property
     def keeps_loads(self) -> bool:
-        """Whether some best plan still loads no process and no arc beyond `most_loads`.
+        """Whether some best plan still loads no process and no arc beyond `MostLoads`.
 
         So it is if the change only restricts the flows, and gives no reason to send goods round in a circle.
         """

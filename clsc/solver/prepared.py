@@ -9,6 +9,7 @@ import scipy.sparse as sp
 import xarray as xr
 
 from clsc.model.build import build
+from clsc.network.loads import MostLoads
 from clsc.network.regimes import greatest
 from clsc.solver.backends.highs import log
 from clsc.solver.backends.program import Program, Rows, program_of
@@ -38,7 +39,7 @@ class Prepared:
         stages = self.merged.stages if self.merged else stages
         log.info("%d states, %d after merging periods", len(form.problem.states), len(stages.decision))
         bounded = self.presolve and (not form.extension or form.extension.keeps_loads)
-        bounding = partial(flow_bounds, form.problem.network) if bounded else None
+        bounding = partial(flow_bounds, MostLoads(form.problem.network)) if bounded else None
         self.recourse = Recourse(
             stages, settings.cluster, bounding, self._check, self.presolve, earlier=lessons.solvers["exact"]
         )

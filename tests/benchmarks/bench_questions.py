@@ -8,7 +8,7 @@ import clsc
 from tests.benchmarks.measure import Figure
 
 GAP = {"solver.gap": 0.01}
-EVERY = {"ev_batteries": 1, "europe_washers": 4}  # of the separate solves, every so many is timed
+EVERY = {"ev_batteries": 1, "europe_washers": 3}  # every so many is timed apart: odd, to take moves down and up alike
 LONGEST = 60  # seconds for one of them. That cuts a few short, which counts against the study
 
 

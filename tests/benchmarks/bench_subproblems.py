@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 import clsc
 from clsc.model.problem import case_and_settings, problem_of
+from clsc.network.loads import MostLoads
 from clsc.solver.backends.program import Rows
 from clsc.solver.formulation import Formulation
 from clsc.solver.presolve.cover import cover_rows
@@ -75,7 +76,7 @@ def by_scip(name, case, stages, network):
         first, first.cost, first.lower, first.upper, [f"x{at}" for at in range(len(first.cost))]
     )
     names = [f"x{at}" for at in stages.link[0]] + [f"y{at}" for at in range(len(subproblem.link), len(own.cost))]
-    states, bounds = {}, flow_bounds(network, stages, stages.situation)
+    states, bounds = {}, flow_bounds(MostLoads(network), stages, stages.situation)
     unit = sp.eye_array(len(own.cost), format="csr")
     for state, (situation, weight) in enumerate(zip(stages.situation, stages.weight, strict=True)):
         lower, upper = own.lower.copy(), own.upper.copy()

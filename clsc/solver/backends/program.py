@@ -143,7 +143,7 @@ def program_of(model: NetworkModel) -> tuple[Program, Indexes]:
     cost = matrices.c if model.sense == "max" else -matrices.c
     size = np.append(np.where(integer, 1.0, np.nan), np.nan)
     for name, at in positions[0].items():
-        if (given := model.parameters.get(f"{name}_size")) is not None:
+        if (given := model.parameters.variables.get(f"{name}_size")) is not None:
             size[at] = given.values[:, None]
     size = _sized(rows, size[:-1], matrices.lb, matrices.ub)
     fixed_cost = coefficients(model._fixed_cost, matrices.vlabels)

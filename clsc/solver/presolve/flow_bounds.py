@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 import xarray as xr
 
-from clsc.network.loads import most_loads, summing
+from clsc.network.loads import MostLoads, summing
 from clsc.network.regimes import greatest
 from clsc.solver.backends.program import Program, Rows
 from clsc.solver.recourse.bunching import worth_bunching
@@ -21,9 +21,9 @@ _CHUNK_CELLS = 2_000_000
 _MOST_ROWS = 100_000
 
 
-def flow_bounds(network: xr.Dataset, stages: Stages, situations: np.ndarray) -> FlowBounds:
+def flow_bounds(most: MostLoads, stages: Stages, situations: np.ndarray) -> FlowBounds:
     """A subproblem of linked states has each variable once for each position, and any other has one position."""
-    subproblem, layout = stages.subproblem, stages.layout
+    network, subproblem, layout = most.network, stages.subproblem, stages.layout
     activity, flow, opened = (
         subproblem.program.variables[name].reshape(-1, stages.positions) for name in ("activity", "flow", "open")
     )
@@ -48,7 +48,7 @@ def flow_bounds(network: xr.Dataset, stages: Stages, situations: np.ndarray) -> 
     loads, step = np.empty((len(data), *columns.shape)), max(1, _CHUNK_CELLS // len(columns))
     for at, start in product(range(stages.positions), range(0, len(data), step)):
         part, stock = slice(start, start + step), room if layout and layout.stocked[at] else None
-        found = most_loads(network, data[part, 0, :, at], data[part, 1, :, at], quality[:, part, at], stock=stock)
+        found = most.given(data[part, 0, :, at], data[part, 1, :, at], quality[:, part, at], stock=stock)
         loads[part, :, at] = np.vstack(found).T
     busy = summing(site, len(candidate)) @ loads[:, : len(site)].any(axis=0) > 0
     needs &= np.isfinite(np.minimum(loads, upper, out=loads)).all(axis=0)
