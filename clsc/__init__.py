@@ -48,24 +48,15 @@ __all__ = [
 ]
 
 # Imported on first use, so that `clsc --help` need not wait for linopy.
-_HOMES = {
-    "read_case": "case.case",
-    "open_solution": "store",
-    "build_model": "studies.solve",
-    **{
-        study: f"studies.{study}"
-        for study in ("solve", "compare", "evaluate", "frontier", "replicate", "sweep", "value")
-    },
-    **{study: f"studies.{study}" for study in ("alternatives", "sensitivity", "threshold", "diff")},
-}
+_HOMES = {"read_case": "case.case", "open_solution": "store", "build_model": "studies.solve"}  # else a study's own
 
 
 def __getattr__(name: str) -> Any:
     if name == "figures":
         return import_module("clsc.figures")
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'clsc' has no attribute {name!r}")
-    return getattr(import_module(f"clsc.{_HOMES[name]}"), name)
+    return getattr(import_module("clsc." + _HOMES.get(name, f"studies.{name}")), name)
 
 
 def __dir__() -> list[str]:

@@ -15,6 +15,7 @@ from typing import Any
 
 from clsc.case.case import Case
 from clsc.case.schema import TABLES
+from clsc.cli.arguments import COMMANDS
 from clsc.cli.composing import Tree, escaped, nested
 from clsc.cli.config import without
 from clsc.cli.hydra_settings import dumped, in_folder
@@ -27,8 +28,7 @@ from clsc.spreadsheets import save_workbook, write_csv_files
 from clsc.store import SCRATCH, Result, discard, whole
 
 LOG, MANIFEST = "clsc.log", "sweep.json"
-_STUDIES = ("solution", "compare", "value", "frontier", "replicate", "alternatives", "sensitivity", "threshold", "diff")
-_RESULTS = (*(f"{name}.nc" for name in _STUDIES), "sweep.nc", MANIFEST)
+_RESULTS = (*(own.writes.split(",")[0] for own in COMMANDS.values() if ".nc," in own.writes), "sweep.nc", MANIFEST)
 _RECORDS = ("config.yaml", "overrides.yaml", "versions.yaml", "inputs", "tables", ".hydra", "multirun.yaml")
 _FAR = 2**31 - 2
 log = logging.getLogger("clsc")

@@ -26,6 +26,7 @@ from clsc.report.phrases import (
 )
 from clsc.report.questions import QUESTIONS
 from clsc.report.scenario_names import scenario_names
+from clsc.report.units import mass_unit, one_returned, returned_unit
 from clsc.settings import DATED
 from clsc.store import stored_settings
 
@@ -155,17 +156,22 @@ def _earnings(result: xr.Dataset) -> Iterator[str]:
 
 def _missed(result: xr.Dataset) -> Iterator[str]:
     settings = stored_settings(result)
-    kinds = {"unmet": ("unmet_demand", "units of demand go unmet")}
-    kinds["uncollected"] = ("uncollected", "required returns go uncollected")
-    for kind, (name, words) in kinds.items():
+    weighed = returned_unit(result)
+    kinds = {
+        "unmet": ("unmet_demand", "units of demand go unmet", "each"),
+        "uncollected": (
+            "uncollected",
+            f"{weighed} of " * bool(weighed) + "required returns go uncollected",
+            f"a {one_returned(result)}" if weighed else "each",
+        ),
+    }
+    for kind, (name, words, each) in kinds.items():
         if units := float(result[f"expected_{name}"].sum()):
             penalty = settings[f"policy.{kind}_penalty"]
             charge = f"; policy.{kind}_penalty would put a price on them"
             if penalty is not None:
-                charge = (
-                    ", at a penalty that changes"
-                    if penalty == DATED
-                    else f", at a penalty of {money(result, penalty, 2)} each"
+                charge = ", at a penalty " + (
+                    "that changes" if penalty == DATED else f"of {money(result, penalty, 2)} {each}"
                 )
             yield f"On average, {plain(units, 0, units / 1e4)} {words} over the horizon{charge}."
 
@@ -265,7 +271,7 @@ def circular(result: xr.Dataset) -> list[str]:
     if result.collection_rate > 0:
         weights = {word: float(result[f"{word}_kg"]) for word in ("reused", "recycled", "landfilled")}
         parts = [f"{percent(result.collection_rate)} of available returns are collected"]
-        unit = stored_settings(result).get("mass_unit", "kg")
+        unit = mass_unit(result)
         parts += [f"{plain(kg / KG_IN[unit])} {unit} {word}" for word, kg in weights.items() if not np.isnan(kg)]
         if np.isfinite(result.recovered_content):
             parts.append(f"{percent(result.recovered_content)} of new products' weight is recovered content")

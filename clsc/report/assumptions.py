@@ -13,6 +13,7 @@ from clsc.report import frames
 from clsc.report.answers import scenario_count
 from clsc.report.parts import Table, table
 from clsc.report.phrases import money, percent, plain, price
+from clsc.report.units import mass_unit, one_returned
 from clsc.settings import DATED, DECLARED, as_typed, is_change
 from clsc.store import dimension_of, groups_of, stored_settings
 
@@ -80,7 +81,7 @@ def _sentences(result: xr.Dataset, settings: dict[str, Any]) -> Iterator[tuple[s
     share = settings["policy.take_back"]
     least = "A share, which changes, of" if share == DATED else "All" if share == 1 else f"At least {percent(share)} of"
     duty = f"{least} available returns must be collected"
-    duty += "." if uncollected is None else f"; each one missed costs {price(result, uncollected)}."
+    duty += "." if uncollected is None else f"; each {one_returned(result)} missed costs {price(result, uncollected)}."
     yield (
         "policy.take_back policy.uncollected_penalty",
         duty if share else "Returns are collected only where that pays.",
@@ -94,7 +95,7 @@ def _sentences(result: xr.Dataset, settings: dict[str, Any]) -> Iterator[tuple[s
         )
     if (factor := settings.get("road_factor", 1)) != 1:
         yield "road_factor", f"A distance that is not given is {factor:g} times the great circle."
-    if (unit := settings.get("mass_unit", "kg")) != "kg":
+    if (unit := mass_unit(result)) != "kg":
         yield "mass_unit", f"Materials and waste are counted in {unit}."
     if settings.get("interpolate"):
         yield "interpolate", "Between two dated values a number follows a straight line, and after the last it holds."

@@ -102,9 +102,8 @@ def _against_nothing(result: xr.Dataset, invests: bool) -> Iterator[Tile]:
         yield Tile("Payback", f"Not by {_when(result.period.values[-1]).lower()}", f"when the horizon ends{rival}")
     else:
         wait = max(int(result.pays_back_in) - int(result.period.values[(paid > 0).argmax()]), 0)
-        yield Tile(
-            "Payback", _when(float(result.pays_back_in)), f"{count(wait, 'period')} after first investing{rival}"
-        )
+        since = f"{count(wait, 'period')} after first investing" if wait else "in the period of first investing"
+        yield Tile("Payback", _when(float(result.pays_back_in)), since + rival)
 
 
 def _downside(result: xr.Dataset) -> Tile:
@@ -113,7 +112,11 @@ def _downside(result: xr.Dataset) -> Tile:
     among = f" of {len(profit):,} sampled" * ("scenario_sample" in result.attrs and "profit_quantile" not in result)
     which = f" ({scenario_names(result)[profit.argmin()]})" * bool(np.isclose(worst, profit.min()))
     if terms(result).sign < 0:
-        return Tile("Dearest scenario", brief_worth(result, worst), f"{which.strip()[1:-1]}{among}")
+        return Tile(
+            "Dearest scenario",
+            brief_worth(result, worst),
+            ", ".join(filter(None, [which.strip()[1:-1], among and f"the dearest{among}"])),
+        )
     loss = result.get("loss_probability", result.probability.values @ (profit < -noise_of(result)))
     outcome = f"{'earns' if worst >= 0 else 'loses'} {brief(result, abs(worst))}"
     note = f"the worst case{among}{which} {outcome}" if len(profit) > 1 else "there is only one scenario"

@@ -27,10 +27,15 @@ def _most(result: xr.Dataset, name: str) -> np.ndarray:
     return values.max(axis=2) if values.ndim == 3 else values
 
 
+def first_periods(result: xr.Dataset, values: np.ndarray) -> np.ndarray:
+    """Where each is first above 0 along its last axis, which is by period; NaN if never."""
+    return np.where((values > 0).any(axis=-1), result.period.values[(values > 0).argmax(axis=-1)], np.nan)
+
+
 def closing_periods(result: xr.Dataset, opened: np.ndarray) -> np.ndarray:
     """By facility, the first period in which it may have closed; NaN if it never does. `opened` is by period too."""
     falls = np.diff(opened.round(9), axis=1, prepend=~result.candidate.values.astype(bool)[:, None]) < 0
-    return np.where(falls.any(axis=1), result.period.values[falls.argmax(axis=1)], np.nan)
+    return first_periods(result, falls)
 
 
 def design(result: xr.Dataset) -> pd.DataFrame:
@@ -49,7 +54,7 @@ def design(result: xr.Dataset) -> pd.DataFrame:
             "decision": np.where(
                 ~candidate, np.where(closing, "close", "exists"), np.where(opened.any(axis=1), "open", "keep closed")
             ),
-            "opens_in": np.where(candidate & opened.any(axis=1), periods[(opened > 0).argmax(axis=1)], np.nan),
+            "opens_in": np.where(candidate, first_periods(result, opened), np.nan),
             "opening_cost": np.where(candidate, result.opening_cost.values, np.nan),
             "capacity": _most(result, "capacity")[np.arange(len(opened)), last_open],
         }
@@ -62,7 +67,7 @@ def design(result: xr.Dataset) -> pd.DataFrame:
         frame["option_at"] = result.option_at.values
     if added.any():
         frame["added_capacity"] = added.max(axis=1)
-        frame["expands_from"] = np.where(added.any(axis=1), periods[(added > 1e-6).argmax(axis=1)], np.nan)
+        frame["expands_from"] = first_periods(result, added > 1e-6 * added.max(axis=1, keepdims=True))
     if "open_probability" in result:
         frame["chance_of_opening"] = opened.max(axis=1)
     return frame[candidate | closing | added.any(axis=1)].reset_index(drop=True)
@@ -227,18 +232,22 @@ def swept_dimensions(result: xr.Dataset) -> list[str]:
     return [str(dim) for dim in result["status"].dims]
 
 
+def by_job(result: xr.Dataset, name: str) -> np.ndarray:
+    """A sweep's variable, with one first axis for the jobs: of compare's closed loop, or a frontier's first point."""
+    values = result[name].isel(chain=0, point=0, missing_dims="ignore").values
+    return values.reshape(result["status"].size, *values.shape[result["status"].ndim :])
+
+
 def sweep_jobs(result: xr.Dataset) -> pd.DataFrame:
     """One row a job. `design` numbers the distinct designs from 1 (0: none); `change` is from the design before."""
-    dims = swept_dimensions(result)
-    picked = {dim: "closed_loop" if dim == "chain" else 1 for dim in ("chain", "point") if dim in result.dims}
-    main, count = result.sel(picked), result["status"].size
+    dims, count = swept_dimensions(result), result["status"].size
     index = np.unravel_index(np.arange(count), result["status"].shape or 1)
     frame = pd.DataFrame(
         {"job": np.arange(count)} | {dim: result[dim].values[at] for dim, at in zip(dims, index, strict=False)}
     )
-    frame["status"], frame["expected_profit"] = result["status"].values.ravel(), main.expected_profit.values.ravel()
-    opened = main["open"].values.reshape(count, *main["open"].shape[-2:])
-    added = main["expansion"].values.reshape(opened.shape) if "expansion" in main else 0.0 * opened
+    frame["status"], frame["expected_profit"] = result["status"].values.ravel(), by_job(result, "expected_profit")
+    opened = by_job(result, "open")
+    added = by_job(result, "expansion") if "expansion" in result else 0.0 * opened
     numbers: dict[tuple, int] = {}
     rows, before = [], None
     for at in range(count):

@@ -1,15 +1,10 @@
 """What a solution takes back, and the capacity that it has for that."""
 
-from functools import cached_property
-
 import numpy as np
 import xarray as xr
 
 from clsc.case.schema import KG_IN
 from clsc.report.figures.lanes import arc_ends, arc_weights, roles_of
-from clsc.store import groups_of, stored_settings
-
-_ONE = {"kg": "kilogram", "t": "tonne", "lb": "pound"}
 
 
 class Intake:
@@ -18,14 +13,6 @@ class Intake:
         self.used = result.variables["condition"].values == "used"
         self.collected = self.used & (roles_of(result)[self.source] == "retailer")  # by arc
         self.flow = result.variables["expected_flow"].values
-
-    @cached_property
-    def unit(self) -> str:
-        """What one of the goods that come back is."""
-        parts, names = groups_of(self.result).get("case/components"), self.result.component.values
-        returning = set(names[self.result.variables["returns"].values.any(axis=(0, 2, 3))])
-        materials = set() if parts is None else set(parts["component"].values[parts["kind"].values == "material"])
-        return _ONE[stored_settings(self.result).get("mass_unit", "kg")] if returning <= materials else "unit"
 
     def per_unit(self, money: float) -> tuple[float, str, str] | None:
         """Discounted money over what is delivered or, with no sales, collected; by the tonne, if all has a weight.

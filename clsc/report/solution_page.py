@@ -28,6 +28,7 @@ from clsc.report.parts import (
 )
 from clsc.report.phrases import money, noise_of, percent, plain, price, terms
 from clsc.report.scenario_names import scenario_names
+from clsc.report.units import mass_unit, one_returned
 from clsc.results.bands import ADDED, BOUGHT, LANDFILL, UNLISTED
 from clsc.store import stored_settings
 
@@ -74,7 +75,9 @@ def _stress(result: xr.Dataset) -> Iterator[Section]:
         return
     parts: list[Part] = []
     if result.sizes["scenario"] > 1:
-        note = "At each profit, the chance of earning no more. The steeper the curve, the surer the profit."
+        noun, _, sign = terms(result)
+        worse = "earning no more" if sign > 0 else "paying no less"
+        note = f"At each {noun}, the chance of {worse}. The steeper the curve, the surer the {noun}."
         parts.append(fixed("profit_risk", cash.profit_risk(result), note))
     note = (
         "A shortfall is demand that goes unmet, a required return that is not collected, or a limit or least "
@@ -106,7 +109,7 @@ def _design(result: xr.Dataset) -> Section:
     if adaptive:
         chosen["chance_of_opening"] = chosen.chance_of_opening.where(chosen.opens_in.notna())
     if not closed.all():
-        weights = stored_settings(result).get("mass_unit", "kg")
+        weights = mass_unit(result)
         note = (
             f"Capacity is in units a period; in {weights} for material recycling, disposal and other work on materials."
         )
@@ -160,7 +163,7 @@ def _returns(result: xr.Dataset, views: Views) -> Section | None:
     tiles = [Tile("Collected", percent(result.collection_rate), "of available returns")]
     notes = {"reused": "as parts, modules or products", "recycled": "as materials", "landfilled": "as waste"}
     known = {word: kg for word in notes if np.isfinite(kg := float(result[f"{word}_kg"]))}
-    tiles += [Tile(words(word), weight(kg, sum(known.values())), notes[word]) for word, kg in known.items()]
+    tiles += [Tile(words(word), weight(result, kg, sum(known.values())), notes[word]) for word, kg in known.items()]
     if np.isfinite(result.recovered_content):
         tiles.append(Tile("Recovered content", percent(result.recovered_content), "of new products, by weight"))
     parts: list[Part] = ["These totals are expected values over all periods."]
@@ -171,7 +174,7 @@ def _returns(result: xr.Dataset, views: Views) -> Section | None:
     ) > 1e-6 * max(links.values()):
         told.append(
             f"The diagram ends where goods are new again. Making products, of those and of bought goods, landfills "
-            f"{weight(more, sum(known.values()))} more."
+            f"{weight(result, more, sum(known.values()))} more."
         )
     if unweighed := result.attrs.get("unweighed"):
         told.append(f"These have no weight_kg, and count for nothing here: {unweighed}.")
@@ -180,7 +183,7 @@ def _returns(result: xr.Dataset, views: Views) -> Section | None:
         columns = {"facility": "Collected at", "product": "Product"} | _by_period(
             values.dropna(axis=1, how="all"), of_money(result, 2)
         )
-        title = f"What one more returned product is worth, by period ({currency(result)})"
+        title = f"What one more returned {one_returned(result)} is worth, by period ({currency(result)})"
         parts.append(
             table(
                 "return_values",
@@ -207,7 +210,7 @@ def _cost_to_recover(result: xr.Dataset, views: Views) -> Iterator[Part]:
         yield _following("cost_to_recover", taking_back.cost_map, expected, f"{note} A larger dot collects more.")
     columns = {"facility": "Collected at", "component": "Goods"}
     columns |= _by_period(rows.dropna(axis=1, how="all"), of_money(result, 2))  # type: ignore[arg-type]
-    title = f"Net cost to recover one unit, by period ({currency(result)})"
+    title = f"Net cost to recover one {one_returned(result)}, by period ({currency(result)})"
     yield table("cost_to_recover", title, rows, columns, note, folded=True, reference=len(rows) > _MOST_COLUMNS)
 
 
@@ -218,12 +221,11 @@ def _by_period(frame: pd.DataFrame, write: Callable[[float], str]) -> Columns:
 def _money(result: xr.Dataset, views: Views) -> Section:
     parts: list[Part] = [_following("accounts", cash.accounts, views)]
     if result.sizes["period"] > 1:
-        parts.append(
-            _following("cash_flow", cash.cash_flow, views, "Income is above the line, and costs are below it.")
-        )
+        note = "Income is above the line, and costs are below it." * (terms(result).sign > 0)
+        parts.append(_following("cash_flow", cash.cash_flow, views, note))
     if result.sizes["scenario"] > 1:
         whole_horizon = {key: view for key, view in views.items() if view.period is None}
-        note = "Each bar is the chance of a profit in its range."
+        note = f"Each bar is the chance of a {terms(result).noun} in its range."
         parts.append(_following("profit_distribution", cash.profit_distribution, whole_horizon, note))
     return Section("money", f"What it {terms(result).verb}s", [*parts, *_accounts(result)], chosen=True)
 
@@ -231,7 +233,8 @@ def _money(result: xr.Dataset, views: Views) -> Section:
 def _accounts(result: xr.Dataset) -> Iterator[Table]:
     accounts = frames.accounts(result)
     accounts = accounts[(accounts.iloc[:, 1:].abs() > noise_of(result)).any(axis=1) | (accounts.account == "profit")]
-    accounts, periods = accounts.assign(account=accounts.account.map(words)), list(_by_period(accounts, number))
+    names = accounts.account.replace("profit", cash.total_name(result)).map(words)
+    accounts, periods = accounts.assign(account=names), list(_by_period(accounts, number))
     for start in range(0, len(periods), _MOST_COLUMNS):
         own = periods[start : start + _MOST_COLUMNS]
         columns = {"account": "Account"} | _by_period(accounts[own], of_money(result))
@@ -280,8 +283,7 @@ def _limits(result: xr.Dataset, views: Views) -> Section | None:
     }
     note = (
         "A chance is that of the worst period. Money is expected and discounted; the value is for one unit of the "
-        "sum in "
-        "every period, with the design as it is. A count has none: solve again to see what it costs."
+        "sum in every period, with the design as it is. A count has none: solve again to see what it costs."
     )
     rows = frames.limits(result)
     rows = rows.assign(min=rows["min"].where(rows["min"] > 0), max=rows["max"].where(np.isfinite(rows["max"])))

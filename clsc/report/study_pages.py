@@ -26,10 +26,7 @@ def _designs(result: xr.Dataset, title: str, designs: Mapping[str, np.ndarray]) 
     opened = {name: values > 0 for name, values in list(designs.items())[:_MOST_DESIGNS]}
     if not opened or not (ever := result.candidate.values & np.any(list(opened.values()), axis=(0, 2))).any():
         return
-    first = {
-        name: np.where(own.any(axis=1), result.period.values[own.argmax(axis=1)], np.nan)
-        for name, own in opened.items()
-    }
+    first = {name: frames.first_periods(result, own) for name, own in opened.items()}
     frame = pd.DataFrame({"facility": result.facility.values, "role": list(map(words, result.role.values))} | first)
     columns: Columns = {"facility": "Facility", "role": "Role"}
     columns |= {name: (name, lambda period: whole(period) or "–") for name in opened}
@@ -57,15 +54,17 @@ def compare(result: xr.Dataset) -> Content:
         Tile(words(own), brief_worth(result, closed), expected),
         Tile(words(other), brief_worth(result, forward), expected),
     ]
-    ours, theirs = result.cumulative_profit.values
-    frame = pd.DataFrame({"period": result.period.values, "ours": ours, "theirs": theirs, "lead": ours - theirs})
+    noun, _, sign = terms(result)
+    ours, theirs = sign * result.cumulative_profit.values
+    lead = sign * (ours - theirs)
+    frame = pd.DataFrame({"period": result.period.values, "ours": ours, "theirs": theirs, "lead": lead})
     columns: Columns = {
         "period": "By period",
         "ours": (words(own), of_money(result)),
         "theirs": (words(other), of_money(result)),
     }
     cumulative = table(
-        "cumulative", f"Cumulative profit ({unit})", frame, columns | {"lead": ("Lead", of_money(result))}, folded=True
+        "cumulative", f"Cumulative {noun} ({unit})", frame, columns | {"lead": ("Lead", of_money(result))}, folded=True
     )
     curve = "Below zero, it has cost more than it has brought in. It breaks even where it stays above zero."
     steps = f"Each bar is what the {own} gains (+) or gives up (−) on one account, against {rival}."
@@ -116,19 +115,21 @@ def frontier(result: xr.Dataset) -> Content:
         Tile(
             "Bad outcomes improve by" if by_risk else "CO₂ avoided",
             gain,
-            f"for {brief(result, profit[0] - profit[-1])} of profit",
+            f"for {brief(result, profit[0] - profit[-1])} of {terms(result).noun}",
         ),
     ]
     note = (
-        f"Each point is a plan that cannot be made {'safer' if by_risk else 'greener'} without earning less. Where the "
+        f"Each point is a plan that cannot be made {'safer' if by_risk else 'greener'} for nothing. Where the "
         f"curve is flat, {'safety' if by_risk else 'cutting carbon'} is cheap; where it is steep, it is dear."
     )
-    frame = pd.DataFrame({"point": result.point.values, "profit": profit, "other": other, "cost": profit[0] - profit})
+    noun, _, sign = terms(result)
+    shown = {"profit": sign * profit, "other": sign * other if by_risk else other, "cost": profit[0] - profit}
+    frame = pd.DataFrame({"point": result.point.values} | shown)
     columns: Columns = {
         "point": "Point",
-        "profit": (f"Expected profit ({unit})", of_money(result)),
+        "profit": (f"Expected {noun} ({unit})", of_money(result)),
         "other": (f"CVaR ({unit})", of_money(result)) if by_risk else ("CO₂ (tonnes)", partial(number, digits=1)),
-        "cost": (f"Profit given up ({unit})", of_money(result)),
+        "cost": (f"{'Profit given up' if sign > 0 else 'Extra cost'} ({unit})", of_money(result)),
     }
     designs = {
         f"Point {point}": opened for point, opened in zip(result.point.values, result["open"].values, strict=True)
@@ -139,7 +140,7 @@ def frontier(result: xr.Dataset) -> Content:
     ]
     parts += _designs(result, "What each plan opens", designs)
     return Content(
-        f"Profit against {'risk' if by_risk else 'carbon'}", tiles, [Section("frontier", "The trade-off", parts)]
+        f"{words(noun)} against {'risk' if by_risk else 'carbon'}", tiles, [Section("frontier", "The trade-off", parts)]
     )
 
 
@@ -182,7 +183,7 @@ def sweep(result: xr.Dataset) -> Content:
     ):
         where = ", ".join(f"{dim}={sweeps.setting_text(jobs[dim][at])}" for dim in dims)
         tiles.append(Tile(label, brief_worth(result, jobs.expected_profit[at]), where))
-    values = {name: sweeps.job_values(result, name) for name in sweeps.HEADLINES if name in result}
+    values = {name: sweeps.read_values(result, name) for name in sweeps.HEADLINES if name in result}
     values = {name: own for name, own in values.items() if name == "expected_profit" or np.nan_to_num(own).any()}
     notes = {
         "expected_profit": "Between two changes of design, every run opens the same facilities in the same periods.",
@@ -194,8 +195,7 @@ def sweep(result: xr.Dataset) -> Content:
         if name == "expected_profit" or np.isfinite(own).any()
     ]
     sections = [Section("sweep", "How the answer moves", parts)]
-    opened = result["open"].isel(chain=0, point=0, missing_dims="ignore").values
-    opened = opened.reshape(len(jobs), *opened.shape[-2:])
+    opened = frames.by_job(result, "open")
     designs = {f"Design {row.design}": opened[row.Index] for row in done.drop_duplicates("design").itertuples()}
     if compared := list(_designs(result, "What each design opens", designs)):
         sections.append(Section("designs", "The designs", compared))
@@ -210,7 +210,7 @@ def _runs(result: xr.Dataset, jobs: pd.DataFrame, values: Mapping[str, np.ndarra
     columns: Columns = {**settings, "design": ("Design", whole)}
     for name in values:
         unit = sweeps.unit_of(result, name).strip("%")
-        columns[name] = (sweeps.HEADLINES[name] + f" ({unit})" * bool(unit), partial(sweeps.shown_value, name))
+        columns[name] = (sweeps.headline(result, name) + f" ({unit})" * bool(unit), partial(sweeps.shown_value, name))
     yield table("runs", "Runs with a design", shown[jobs.design > 0], columns)
     if len(failed := shown[jobs.design == 0]):
         yield table("failures", "Runs with no design", failed, settings | {"message": "Why"})

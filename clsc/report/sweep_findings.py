@@ -72,16 +72,14 @@ def _changes(result: xr.Dataset, jobs: pd.DataFrame) -> Iterator[str]:
             yield f"The design never changes with {dim} alone."
 
 
-def first_periods(result: xr.Dataset) -> pd.DataFrame:
+def openings_by_job(result: xr.Dataset) -> pd.DataFrame:
     """By (candidate that some job opens, job), the period in which it opens."""
-    opened = result["open"].isel(chain=0, point=0, missing_dims="ignore").values
-    opened = opened.reshape(-1, *opened.shape[-2:]) > 0
-    first = np.where(opened.any(axis=2), result.period.values[opened.argmax(axis=2)], np.nan)
-    return pd.DataFrame(first.T, result.facility.values)[result.candidate.values & opened.any(axis=(0, 2))]
+    first = pd.DataFrame(frames.first_periods(result, frames.by_job(result, "open")).T, result.facility.values)
+    return first[result.candidate.values & first.notna().any(axis=1)]
 
 
 def _always(result: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
-    jobs = first_periods(result)[done.job].count(axis=1).sort_values(ascending=False, kind="stable")
+    jobs = openings_by_job(result)[done.job].count(axis=1).sort_values(ascending=False, kind="stable")
     always, some = jobs[jobs == len(done)], jobs[jobs < len(done)]
     if len(jobs):
         every = "every job" + " that has a result" * (len(done) < result["status"].size)

@@ -13,8 +13,10 @@ from rich.text import Text
 
 from clsc.report import frames
 from clsc.report.answers import answer, circular, openings
+from clsc.report.figures.sweeps import read_values
 from clsc.report.phrases import amount, chains, money, noise_of, percent, plain, terms, title_of
 from clsc.report.questions import QUESTIONS
+from clsc.report.units import one_returned
 
 _MOST_ROWS = 40
 _LONGEST_WORD = 24
@@ -121,7 +123,7 @@ def _solution(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
         low, high = (amount(result, end(values), 2) for end in (np.nanmin, np.nanmax))
         today = " today" * bool(result.discount_factor[-1] < 1)
         notes.append(
-            f"One more unit that comes back is worth {f'{low} to ' * (low != high)}"
+            f"One more {one_returned(result)} that comes back is worth {f'{low} to ' * (low != high)}"
             f"{money(result, np.nanmax(values), 2)}{today}{', depending on where and when' * (low != high)}."
         )
     if notes:
@@ -137,14 +139,20 @@ def _against(result: xr.Dataset, label: str, names: np.ndarray, both: np.ndarray
 def _compare(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
     totals = result.expected_cash_flow.values @ result.discount_factor.values
     names = np.array([name.replace("_", " ") for name in result.account.values])
-    yield _against(result, "account", names[totals.any(axis=0)], totals[:, totals.any(axis=0)])
-    yield _against(result, "cumulative profit by period", result.period.values, result.cumulative_profit.values)
+    noun, _, sign = terms(result)
+    yield _against(result, "account", names[totals.any(axis=0)], sign * totals[:, totals.any(axis=0)])
+    cumulative = sign * result.cumulative_profit.values
+    yield _against(result, f"cumulative {noun} by period", result.period.values, cumulative)
 
 
 def _frontier(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
-    shown = {"point": result.point.values, "expected profit": result.expected_profit.values}
+    noun, _, sign = terms(result)
+    shown = {"point": result.point.values, f"expected {noun}": sign * result.expected_profit.values}
     if "cvar" in result:
-        shown |= {"CVaR": result.cvar.values, "risk.weight": [f"{weight:.3g}" for weight in result.risk_weight.values]}
+        shown |= {
+            "CVaR": sign * result.cvar.values,
+            "risk.weight": [f"{weight:.3g}" for weight in result.risk_weight.values],
+        }
     else:
         shown["tonnes of CO2"] = [plain(tonnes, 1) for tonnes in result.expected_emissions.values]
     opens = [openings(result, opened) for opened in result["open"].values]
@@ -159,12 +167,12 @@ def _question(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
 
 
 def _sweep(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
-    jobs = frames.sweep_jobs(result)
+    jobs, (noun, _, sign) = frames.sweep_jobs(result), terms(result)
     shown = {"job": jobs.job} | {dim: jobs[dim].map(str) for dim in frames.swept_dimensions(result)}
-    shown |= {"status": frames.verdicts(result), "expected profit": jobs.expected_profit}
+    shown |= {"status": frames.verdicts(result), f"expected {noun}": sign * jobs.expected_profit}
     for name, style in _SWEPT_TOO.items():
         if name in result and result[name].dims == result["status"].dims:
-            shown[name.replace("_", " ")] = ["" if np.isnan(v) else style(v) for v in result[name].values.ravel()]
+            shown[name.replace("_", " ")] = ["" if np.isnan(v) else style(v) for v in read_values(result, name)]
     shown["design"] = jobs.design.map(lambda number: str(number or ""))
     yield pd.DataFrame(shown | {"design changes": jobs.change.map(lambda change: change and f"* {change}")})
     designs = jobs[jobs.design > 0].drop_duplicates("design")

@@ -12,8 +12,8 @@ from clsc.report import decision, frames, sweep_findings
 from clsc.report.answers import answer
 from clsc.report.figures import sweeps
 from clsc.report.phrases import title_of
+from clsc.report.units import by_weight, mass_unit
 from clsc.spreadsheets import append_rows, workbook_of
-from clsc.store import groups_of, stored_settings
 
 _PERIODS = (
     "period",
@@ -62,7 +62,7 @@ def sweep_book(result: xr.Dataset) -> Any:
     jobs = jobs.assign(**values, status=frames.verdicts(result), design=jobs.design.where(jobs.design > 0))
     texts = ["design", "opens", "change"]
     jobs = jobs[[*jobs.columns.drop(texts), *texts]].assign(message=result["message"].values.ravel())
-    first = sweep_findings.first_periods(result)
+    first = sweep_findings.openings_by_job(result)
     sites = pd.DataFrame({"facility": first.index, "role": result.role.sel(facility=first.index.to_numpy()).values})
     openings = pd.concat([sites, first.reset_index(drop=True).add_prefix("job ")], axis=1)
     book = _book(result, {"jobs": jobs, "openings": openings})
@@ -71,9 +71,7 @@ def sweep_book(result: xr.Dataset) -> Any:
 
 
 def _units(result: xr.Dataset, components: pd.Series) -> np.ndarray:
-    parts = groups_of(result)["case/components"]
-    by_weight = components.isin([*parts["component"].values[parts["kind"].values == "material"], "waste"])
-    return np.where(by_weight, stored_settings(result).get("mass_unit", "kg"), "units").astype(object)
+    return np.where(components.isin(by_weight(result)), mass_unit(result), "units").astype(object)
 
 
 def _book(result: xr.Dataset, tables: Mapping[str, pd.DataFrame]) -> Any:
@@ -151,8 +149,7 @@ def _add_answer(book: Any, result: xr.Dataset, parts: Mapping[str, Sequence[list
     """A row's last cell spreads over the columns that are left."""
     from openpyxl.styles import Alignment, Font
 
-    mass = stored_settings(result).get("mass_unit", "kg")
-    guide = [[name, _SHEETS[name].format(mass=mass)] for name in book.sheetnames]
+    guide = [[name, _SHEETS[name].format(mass=mass_unit(result))] for name in book.sheetnames]
     warnings = [[line] for line in result.attrs["warnings"].splitlines()]
     sheet = book.create_sheet("answer", 0)
     append_rows(sheet, [[title_of(result)]])

@@ -1,5 +1,6 @@
 """The group `dated` of a result: each number of the case that differs by period or by scenario."""
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from clsc.case.places import Findings
 from clsc.case.schema import AMENDED
 from clsc.case.spans import is_dated
 from clsc.labelled import dataset_of
+from clsc.settings import Settings
 
 _MOST = 2000  # numbers of one column
 _SETTINGS = {"carbon.price": "money/tonne", "policy.take_back": "share"}  # the others are penalties
@@ -32,8 +34,14 @@ def _differ(values: np.ndarray) -> np.ndarray:
     return np.flatnonzero((values != values[:, :1, :1]).any(axis=(1, 2)))
 
 
-def changing_numbers(dated: Dated) -> Iterator[Changing]:
+def changing_numbers(dated: Dated, mass_unit: str = "kg") -> Iterator[Changing]:
     """Demand and arisings come as each component's total."""
+    parts = dated.tables["components"]
+    weighed = {*parts.component[parts.kind == "material"], "waste"}
+
+    def unit_for(component: str, unit: str) -> str:
+        return re.sub(r"\bunits?\b", mass_unit, unit) if component in weighed else unit
+
     for (table, column), cells in dated.cells.items():
         for row in _differ(cells.values)[:_MOST]:
             name, values = dated.name_of(table, column, cells.rows[row]), cells.values[row]
@@ -42,11 +50,11 @@ def changing_numbers(dated: Dated) -> Iterator[Changing]:
             elif column == EXISTS:
                 yield Changing(name, f"{table}.presence", "1 where it exists", np.nan_to_num(values))
             else:
-                own = AMENDED[table][column]
+                own, goods = AMENDED[table][column], dated.tables[table].iloc[cells.rows[row]].get("component")
                 yield Changing(
                     name,
                     f"{table.replace('process_costs', 'processes')}.{column}",
-                    own.unit,
+                    own.unit if table in ("limits", "process_costs") else unit_for(goods, own.unit),
                     np.nan_to_num(values) if own.blank == "0" else values,
                 )
     goods = sales_of(dated.given).component.to_numpy()
@@ -57,13 +65,17 @@ def changing_numbers(dated: Dated) -> Iterator[Changing]:
         names = list(dict.fromkeys(goods))
         totals = np.array([mean[..., goods == name].sum(axis=2).T for name in names])
         for at in _differ(totals):
-            yield Changing(f"{table} of {names[at]}", f"{table}.mean", "units/period", totals[at])
+            yield Changing(f"{table} of {names[at]}", f"{table}.mean", unit_for(names[at], "units/period"), totals[at])
 
 
-def dated_group(dated: Dated, currency: str | None) -> dict[str, xr.Dataset]:
+def dated_group(dated: Dated, settings: Settings) -> dict[str, xr.Dataset]:
     """Nothing, if no number changes."""
     scenarios, periods = dated.given["scenarios"].drop_duplicates("scenario"), dated.calendar.periods
-    found = list(islice(changing_numbers(dated), limits.RESULT_CELLS // (len(periods) * max(1, len(scenarios)))))
+    found = list(
+        islice(
+            changing_numbers(dated, settings.mass_unit), limits.RESULT_CELLS // (len(periods) * max(1, len(scenarios)))
+        )
+    )
     if not found:
         return {}
     width = max(number.values.shape[1] for number in found)
@@ -75,7 +87,8 @@ def dated_group(dated: Dated, currency: str | None) -> dict[str, xr.Dataset]:
         "number_unit": (
             "number",
             np.array(
-                [n.unit.replace("money", currency or "money").replace("`of`", "another limit") for n in found], object
+                [n.unit.replace("money", settings.currency or "money").replace("`of`", "another limit") for n in found],
+                object,
             ),
         ),
         "period": periods,

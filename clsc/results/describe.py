@@ -85,7 +85,7 @@ def result_of(
         study,
         problem.case,
         problem.settings,
-        {**(groups or {}), **dated_group(problem.dated, problem.settings.currency)},
+        {**(groups or {}), **dated_group(problem.dated, problem.settings)},
         [*warnings_of(problem), *of_other_studies(problem.settings, study), *warnings],
         status="optimal" if statuses <= {"optimal"} and "unproven" not in attrs else "feasible",
         scenario_count=count_text(count_scenarios(problem.blocks)),

@@ -5,16 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from clsc.errors import ClscError, Infeasible
+from clsc.errors import Infeasible
 from clsc.model.problem import Problem
 from clsc.model.variables import Design
 from clsc.results.ledger import Ledger
 from clsc.solver.search import Search, Stopped
 from clsc.solver.solve import operate, optimise
 from clsc.solver.tolerances import NEGLIGIBLE
-from clsc.studies.fresh_paths import OVERTIME, Trial
-
-_NO_TIME = "solver.time_limit left no time to set the design against opening nothing new."
+from clsc.studies.trials import Trial, tried
 
 
 def with_nothing_new(problem: Problem) -> Problem:
@@ -32,18 +30,14 @@ def ahead_from(problem: Problem, lead: np.ndarray, moved: float) -> float:
 
 def against_nothing_new(solved: Ledger, spent: float) -> Trial:
     """The solve has `spent` so many seconds."""
-    problem = solved.problem
-    if not problem.settings.output.baseline:
+    if not solved.problem.settings.output.baseline:
         return Trial({}, {}, [])
-    try:
-        rival, copes = _rival(problem, Search(0, OVERTIME * problem.settings.solver.time_limit - spent, quiet=True))
-    except Stopped:
-        return Trial({}, {}, [_NO_TIME])
-    except ClscError as error:  # the answer stands
-        return Trial({}, {}, [f"The design could not be set against opening nothing new. {error}".replace("\n", " ")])
-    except (KeyboardInterrupt, MemoryError) as error:
-        stopped = {"interrupted": 1} if isinstance(error, KeyboardInterrupt) else {}
-        return Trial({}, stopped, ["Setting the design against opening nothing new was cut short."])
+    return tried(_gain, solved, spent, "set the design against opening nothing new")
+
+
+def _gain(solved: Ledger, clock: Search) -> Trial:
+    problem = solved.problem
+    rival, copes = _rival(problem, clock)
     cash = np.array([ledger.expected(ledger.cash) for ledger in (solved, rival)])
     lead = np.cumsum((cash[0] - cash[1]).sum(axis=0) * problem.discount)
     variables = {"gain": lead[-1] if copes else np.inf, "cumulative_gain": ("period", lead)}

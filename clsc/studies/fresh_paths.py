@@ -1,7 +1,7 @@
 """Tries a design on outcomes that it was not chosen for. A few points, or a small sample, leave the tails out."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,19 +14,13 @@ from clsc.results.describe import SIDES
 from clsc.results.intervals import share_interval
 from clsc.results.ledger import Ledger
 from clsc.settings import Settings
-from clsc.solver.search import Search, Stopped
+from clsc.solver.search import Search
 from clsc.solver.solve import operate
+from clsc.studies.trials import Trial, tried
 
 _MOST_PATHS, _FEWEST_PATHS = 200, 10
 _CELLS = 5_000_000  # paths x periods x arcs
 _SMALL_NETWORK = 120  # facilities
-OVERTIME = 1.05  # times solver.time_limit
-
-
-class Trial(NamedTuple):
-    variables: dict[str, Any]
-    attrs: dict[str, Any]
-    warnings: list[str]
 
 
 def usual_paths(case: Case, settings: Settings) -> int:
@@ -43,12 +37,17 @@ def usual_paths(case: Case, settings: Settings) -> int:
 
 def on_fresh_paths(solved: Ledger, spent: float) -> Trial:
     """Only where an amount has an sd, and some shortfall has no price. The solve has `spent` so many seconds."""
-    problem, design = solved.problem, solved.outcome.design
-    settings, count = problem.settings, problem.settings.output.fresh_paths
-    if not count or settings.scenario is not None or not _is_exposed(problem):
+    problem, settings = solved.problem, solved.problem.settings
+    if not settings.output.fresh_paths or settings.scenario is not None or not _is_exposed(problem):
         return Trial({}, {}, [])
     if problem.adaptive:
         return Trial({}, {}, ["The design is not tried on fresh paths: its rules cover only the outcomes of its tree."])
+    return tried(_shortfall, solved, spent, "try the design on fresh paths")
+
+
+def _shortfall(solved: Ledger, clock: Search) -> Trial:
+    problem, settings = solved.problem, solved.problem.settings
+    count = settings.output.fresh_paths or 0
     drawn = {
         "uncertainty": "paths",
         "uncertainty.samples": count,
@@ -58,17 +57,8 @@ def on_fresh_paths(solved: Ledger, spent: float) -> Trial:
     unlinked: dict[str, Any] = {"risk.weight": 0, "policy.returns_follow": "demand"}
     if (problem.dated.given["facilities"].storage_capacity > 0).any():
         unlinked["scale.facilities.storage_capacity"] = 0
-    clock = Search(0, OVERTIME * settings.solver.time_limit - spent, quiet=True)
-    try:
-        fresh = replace(problem_of(problem.case, settings.but(drawn | unlinked), in_part=True), held=True)
-        ledger = Ledger(fresh, operate(fresh, design, check=clock.check))
-    except Stopped:
-        return Trial({}, {}, ["solver.time_limit left no time to try the design on fresh paths. Use clsc evaluate."])
-    except ClscError as error:  # the answer stands
-        return Trial({}, {}, [f"The design could not be tried on fresh paths. {error}".replace("\n", " ")])
-    except (KeyboardInterrupt, MemoryError) as error:
-        stopped = {"interrupted": 1} if isinstance(error, KeyboardInterrupt) else {}
-        return Trial({}, stopped, ["The design's trial on fresh paths was cut short."])
+    fresh = replace(problem_of(problem.case, settings.but(drawn | unlinked), in_part=True), held=True)
+    ledger = Ledger(fresh, operate(fresh, solved.outcome.design, check=clock.check))
     chance, _ = ledger.chance(ledger.short(unpriced_only=True))
     variables = {
         "shortfall_probability": chance,

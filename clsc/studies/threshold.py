@@ -1,5 +1,6 @@
 """How far one number can move: the values at which other facilities open, and at which the profit passes 0."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -89,10 +90,8 @@ def _range(problem: Problem) -> tuple[str, float, float, float]:
     own = own_value(problem, key)
     if None in (options.low, options.high) and not abs(own) > 0:
         raise BadInput(f"{key} has no value of its own to start from. Give threshold.low and threshold.high.")
-    usual = np.sort([0.5 * own, 1.5 * own])
-    low, high = (
-        float(end if given is None else given) for given, end in zip((options.low, options.high), usual, strict=True)
-    )
+    low = _usual_end(problem, key, own, -abs(own)) if options.low is None else float(options.low)
+    high = _usual_end(problem, key, own, abs(own)) if options.high is None else float(options.high)
     low, high = (float(np.ceil(low)), float(np.floor(high))) if is_whole(key) else (low, high)
     if low >= high:
         raise BadInput(f"Setting threshold.low={low:g} must be below threshold.high={high:g}.")
@@ -102,6 +101,21 @@ def _range(problem: Problem) -> tuple[str, float, float, float]:
         except BadInput as error:
             raise BadInput(*(f"At threshold.{name}={end:g}: {fault}" for fault in error.faults)) from None
     return key, own, low, high
+
+
+def _usual_end(problem: Problem, key: str, own: float, towards: float) -> float:
+    """Half of the way, or as many percent of it as the setting can go: a rate stops at 1."""
+    ends = [own + towards * percent / 100 for percent in range(51)]
+    ends = [own + int(end - own) for end in ends] if is_whole(key) else ends
+
+    def is_refused(end: float) -> bool:
+        try:
+            set_to(problem, key, end)
+        except BadInput:
+            return True
+        return False
+
+    return ends[bisect_left(ends, True, 1, key=is_refused) - 1] if is_refused(ends[-1]) else ends[-1]
 
 
 def _at(memory: Memory, task: _Task) -> Found:

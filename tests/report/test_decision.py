@@ -1,6 +1,7 @@
 """The first screen, and a sweep's findings. A box sold earns 4, and a box returned earns 2."""
 
 import openpyxl
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -43,6 +44,27 @@ def test_a_case_that_earns_nothing_and_cannot_do_without():
     shown = tiles(solution)
     assert (shown["Expected cost"], shown["Cost per tonne"]) == ("30", "1,500")
     assert (shown["Opening nothing new"], shown["Payback"]) == ("Cannot cope", "Not by period 1")
+
+
+def test_a_business_by_weight_that_earns_nothing_reads_in_its_own_terms():
+    """10 t arise, and 20 t in period 2. The works takes 12 t at 3 each, and the rest is left at 5 each."""
+    tables = {
+        "facilities": {"facility": ["city", "works"], "role": ["origin", "mill"], "capacity": [None, 12]},
+        "components": {"component": ["boards"], "kind": ["material"]},
+        "arisings": {"facility": "city", "component": "boards", "mean": [10, 20], "period": [1, 2]},
+        "processes": {"role": "mill", "process": "grind", "component": "boards", "condition": "used", "input": [1]},
+        "lanes": {"source": ["city"], "target": ["works"], "unit_cost": [3]},
+    }
+    tables = {name: pd.DataFrame(columns) for name, columns in tables.items()}
+    settings = {"mass_unit": "t", "policy.uncollected_penalty": 5}
+    solution = clsc.solve(tables, settings)
+    assert (
+        "8 t of required returns go uncollected over the horizon, at a penalty of 5.00 a tonne" in answer(solution)[2]
+    )
+    assert clsc.figures.dated_number(solution, "arisings of boards").layout.yaxis.title.text == "Value (t/period)"
+    assert clsc.figures.profit_distribution(solution).data[0].x == approx([106])
+    swept = clsc.figures.sweep(clsc.sweep(tables, settings, over={"levels.arisings": [0.5, 1]}))
+    assert (swept.data[0].y, swept.layout.yaxis.title.text[:13]) == (approx([45, 106]), "Expected cost")
 
 
 @pytest.mark.parametrize(

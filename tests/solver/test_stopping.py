@@ -12,7 +12,7 @@ from clsc.solver import solve
 from clsc.solver.backends import highs, linear, mip
 from clsc.solver.backends.program import program_of
 from clsc.solver.search import Search, Stopped
-from clsc.studies import fresh_paths
+from clsc.studies import trials
 from tests.benchmarks.networks import SETTINGS, network
 from tests.helpers.tiny import FORWARD, case, demand, row
 

@@ -12,7 +12,7 @@ from clsc.report.answers import answer
 from clsc.studies import series
 from tests.helpers.report_cases import HUB_COST, HUBS, SCRIPT, TWO_HUBS, result
 from tests.helpers.studies import SURGE, run
-from tests.helpers.tiny import FORWARD, REVERSE, case, demand, item, lane, returning, site
+from tests.helpers.tiny import FORWARD, REVERSE, case, demand, item, lane, rate, returning, site
 from tests.random_cases import random_case
 from tests.test_release import STORED
 
@@ -131,6 +131,12 @@ def test_thresholds_of_capacity_and_the_break_even():
     assert float(found.break_even) == approx(0.45, abs=0.02)
 
 
+def test_an_end_that_is_not_given_stops_where_the_setting_must():
+    """A rate of 0.8 reaches 1 at 1.25 times."""
+    found = run(clsc.threshold, REVERSE + returning(10) + rate(0.8), {"threshold.setting": "levels.return_rate"})
+    assert (found.attrs["low"], found.attrs["high"]) == (0.5, 1.25)
+
+
 def test_a_threshold_of_a_whole_number():
     """The hub adds 12 a period, and costs 30."""
     rows = ONE_HUB + returning(*[10] * 5) + site("hub", opening_cost=30)
@@ -148,7 +154,7 @@ def test_a_threshold_of_a_whole_number():
         (clsc.threshold, {}, "Name the number to move"),
         (clsc.threshold, {"threshold.setting": "uncertainty"}, "not a number of the case"),
         (clsc.threshold, {"threshold.setting": "design.budget"}, "Give threshold.low and threshold.high"),
-        (clsc.threshold, {"threshold.setting": "levels.return_rate"}, "At threshold.high=1.5: .* cannot be above 1"),
+        (clsc.threshold, {"threshold": {"setting": "levels.return_rate", "high": 2}}, "high=2: .* cannot be above 1"),
         (clsc.threshold, {"threshold": {"setting": "levels.demand", "low": 2, "high": 1}}, "must be below"),
     ],
 )

@@ -82,7 +82,7 @@ def returns(view: View) -> Chart:
     colours = _ENDS | dict.fromkeys((BOUGHT, ADDED, _RELEASED), GREY)
 
     def amount(kg: float) -> str:
-        return f"{style.weight(kg, whole)} ({kg / whole:.1%})"
+        return f"{style.weight(view.result, kg, whole)} ({kg / whole:.1%})"
 
     return sankey(title, view.scope, links, [*dict.fromkeys(order)], colours, {NEW, SOLD, BOUGHT, ADDED}, amount)
 

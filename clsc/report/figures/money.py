@@ -91,10 +91,15 @@ def waterfall(result: xr.Dataset, title: str, amounts: np.ndarray, total: str, u
     )
 
 
+def total_name(result: xr.Dataset) -> str:
+    """Of the sum of the accounts, in which costs are negative."""
+    return "Profit" if terms(result).sign > 0 else "In all"
+
+
 def accounts(view: View) -> Chart:
     amounts = view.by_period("cash_flow")[:, view.periods] @ view.result.discount_factor.values[view.periods]
-    title, total = ("From income to profit", "Profit") if terms(view.result).sign > 0 else ("The costs", "In all")
-    return waterfall(view.result, title, amounts, total, "Discounted", view.scope)
+    title = "From income to profit" if terms(view.result).sign > 0 else "The costs"
+    return waterfall(view.result, title, amounts, total_name(view.result), "Discounted", view.scope)
 
 
 def savings(result: xr.Dataset) -> Chart:
@@ -103,8 +108,8 @@ def savings(result: xr.Dataset) -> Chart:
 
 
 def profit_distribution(view: View) -> Chart:
-    result = view.result
-    profit, expected = result.profit.values, float(result.expected_profit)
+    result, (noun, _, sign) = view.result, terms(view.result)
+    profit, expected = sign * result.profit.values, sign * float(result.expected_profit)
     spread = np.ptp(profit) > 1e-9 * np.abs(profit).max() + noise_of(result)
     ends = (profit.min(), profit.max()) if spread else (profit[0] - 0.5, profit[0] + 0.5)
     chance, edges = np.histogram(profit, _BINS if spread else 1, ends, weights=result.probability.values)
@@ -118,7 +123,7 @@ def profit_distribution(view: View) -> Chart:
     if view.at is not None:
         marks.append((profit[view.at], words(view.outcome.partition(" (")[0]), RED, "dash"))
     if "cvar" in result:
-        marks.append((float(result.cvar), "CVaR", GREEN, "dot"))
+        marks.append((sign * float(result.cvar), "CVaR", GREEN, "dot"))
     lines = [
         {
             "name": f"{name}: {safe(money(result, at))}",
@@ -131,27 +136,29 @@ def profit_distribution(view: View) -> Chart:
     ]
     sample = "a sample of " * ("scenario_sample" in result.attrs)
     return style.chart(
-        "The range of profit",
+        f"The range of {noun}",
         [bars | {"marker": {"color": [SKY if middle >= 0 else ORANGE for middle in middles]}}, *lines],
         f"all periods, {sample}{len(profit):,} scenario{'s' * (len(profit) > 1)}",
         340,
         bargap=0.08,
-        xaxis=style.money_axis(result, "Discounted profit", showgrid=False),
+        xaxis=style.money_axis(result, f"Discounted {noun}", showgrid=False),
         yaxis=style.axis("Chance (%)", tickformat=".1~%", rangemode="tozero"),
     )
 
 
 def profit_risk(result: xr.Dataset) -> Chart:
-    share, profit = result["quantile"].values, result.profit_quantile.values
-    hover = [f"{p:.0%} of outcomes earn at most {safe(money(result, v))}" for p, v in zip(share, profit, strict=True)]
+    noun, _, sign = terms(result)
+    share, profit = result["quantile"].values, sign * result.profit_quantile.values
+    worse, side = ("earn at most", "less") if sign > 0 else ("cost at least", "more")
+    hover = [f"{p:.0%} of outcomes {worse} {safe(money(result, v))}" for p, v in zip(share, profit, strict=True)]
     curve = {"x": style.numbers(profit), "y": style.numbers(share), "hovertext": hover, "mode": "lines"}
-    expected = float(result.expected_profit)
+    expected = sign * float(result.expected_profit)
     return style.chart(
-        "The chance of earning less than a given profit",
+        f"The chance of {'earning' if sign > 0 else 'paying'} {side} than a given {noun}",
         [curve | {"line": {"color": BLUE, "width": 3}, "fill": "tozeroy", "fillcolor": style.tint(SKY, 0.15)}],
         margin={"l": 8, "r": 12, "t": 28, "b": 8},
         shapes=[style.rule(expected)],
         annotations=[style.flag(expected, f"Expected: {style.compact(expected)}")],
-        xaxis=style.money_axis(result, "Discounted profit"),
-        yaxis=style.axis("Chance of this or less (%)", tickformat=".0%", range=[0, 1.02]),
+        xaxis=style.money_axis(result, f"Discounted {noun}"),
+        yaxis=style.axis(f"Chance of this or {side} (%)", tickformat=".0%", range=[0, 1.02]),
     )

@@ -6,7 +6,7 @@ import xarray as xr
 from clsc.errors import listing
 from clsc.report.figures import style
 from clsc.report.figures.style import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, Chart, Spec, safe
-from clsc.report.phrases import chains, money, noise_of, percent, plain
+from clsc.report.phrases import chains, earns, money, noise_of, percent, plain, terms, worth
 from clsc.store import stored_settings
 
 _HEADROOM = {"l": 8, "r": 12, "t": 28, "b": 8}
@@ -17,8 +17,8 @@ def break_even(result: xr.Dataset) -> Chart:
     (closed, forward), periods = result.cumulative_profit.values, result.period.values.tolist()
     own, other, rival = chains(result)
     hover = [
-        f"<b>By period {period}</b><br>{style.words(own)}: {safe(money(result, ours))}<br>"
-        f"{style.words(other)}: {safe(money(result, theirs))}<br>Lead: {safe(money(result, ours - theirs))}"
+        f"<b>By period {period}</b><br>{style.words(own)}: {safe(worth(result, ours))}<br>"
+        f"{style.words(other)}: {safe(worth(result, theirs))}<br>Lead: {safe(money(result, ours - theirs))}"
         for period, ours, theirs in zip(periods, closed, forward, strict=True)
     ]
     lead = closed - forward
@@ -52,10 +52,10 @@ def value(result: xr.Dataset) -> Chart:
     change = np.array(list(rows.values())) - float(result.stochastic)
     text = [
         style.compact(change[0], "+"),
-        f"earns {safe(money(result, result.stochastic))}",
+        safe(earns(result, result.stochastic)),
         style.compact(change[2], "+"),
     ]
-    hover = [f"Expected profit: {safe(money(result, profit))}" for profit in rows.values()]
+    hover = [f"Expected {terms(result).noun}: {safe(worth(result, profit))}" for profit in rows.values()]
     if np.isinf(change[2]):
         text[2], hover[2] = f"Falls short<br>({percent(result.shortfall_probability)} chance)", "It can't cope"
     change = np.nan_to_num(change, neginf=0)
@@ -64,21 +64,22 @@ def value(result: xr.Dataset) -> Chart:
         [style.row_bars(change, [BLUE, INK, ORANGE], text, hover)],
         height=280,
         bargap=0.45,
-        xaxis=style.money_axis(result, "Change in profit", range=style.padded([*change, -change.min() / 2], 0.35)),
+        xaxis=style.money_axis(result, "Gain", range=style.padded([*change, -change.min() / 2], 0.35)),
         yaxis=style.row_axis(rows),
     )
 
 
 def frontier(result: xr.Dataset) -> Chart:
-    by_risk, profit = "cvar" in result, result.expected_profit.values
-    other = result["cvar" if by_risk else "expected_emissions"].values
+    noun, _, sign = terms(result)
+    by_risk, profit = "cvar" in result, sign * result.expected_profit.values
+    other = sign * result.cvar.values if by_risk else result.expected_emissions.values
     together: dict[tuple[float, float], list[int]] = {}
     for at, place in enumerate(zip(other.round(2), profit.round(2), strict=True)):
         together.setdefault(place, []).append(at)
     firsts, points = [own[0] for own in together.values()], result.point.values
     labels = [f"{points[own[0]]}" + f"–{points[own[-1]]}" * (len(own) > 1) for own in together.values()]
     hover = [
-        f"<b>Point {label}</b><br>Expected profit: {safe(money(result, profit[at]))}<br>"
+        f"<b>Point {label}</b><br>Expected {noun}: {safe(money(result, profit[at]))}<br>"
         + (f"CVaR: {safe(money(result, other[at]))}" if by_risk else f"{plain(other[at], 1)} tonnes of CO₂")
         + "<br>Opens "
         + (
@@ -99,12 +100,12 @@ def frontier(result: xr.Dataset) -> Chart:
     tail = percent(1 - stored_settings(result)["risk.level"])
     across = style.money_axis(result, f"Mean of the worst {tail}") if by_risk else style.axis("Expected CO₂ (tonnes)")
     return style.chart(
-        f"Profit against {'risk' if by_risk else 'carbon'}",
+        f"{style.words(noun)} against {'risk' if by_risk else 'carbon'}",
         [curve | look | {"textposition": "top center", "cliponaxis": False}],
         height=420,
         margin=_HEADROOM,
         xaxis=across | style.around(other),
-        yaxis=style.money_axis(result, "Expected profit", **style.around(profit)),
+        yaxis=style.money_axis(result, f"Expected {noun}", **style.around(profit)),
     )
 
 

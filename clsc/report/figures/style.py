@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from clsc.case.schema import KG_IN
+from clsc.report.units import mass_unit
+
 Spec = dict[str, Any]
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -91,9 +94,10 @@ def compact(amount: float, sign: str = "") -> str:
     return f"{rounded / size:{sign},g}{suffix}".replace("-", "−")
 
 
-def weight(kg: float, whole: float) -> str:
-    """All the parts of one `whole` get the same unit."""
-    return f"{kg / 1000:,.0f} t" if whole >= 1e6 else f"{kg:,.0f} kg" if whole >= 100 else f"{kg:,.1f} kg"
+def weight(result: xr.Dataset, kg: float, whole: float) -> str:
+    """All the parts of one `whole` get the same unit: the case's own, or tonnes for a million kilograms."""
+    unit = "t" if whole >= 1e6 and mass_unit(result) == "kg" else mass_unit(result)
+    return f"{kg / KG_IN[unit]:,.{int(0 < whole < 100 * KG_IN[unit])}f} {unit}"
 
 
 def numbers(values: Any, digits: int = 2) -> list[float | None]:

@@ -10,7 +10,7 @@ from clsc.errors import BadInput, suggest
 from clsc.report import frames
 from clsc.report.figures import style
 from clsc.report.figures.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, Chart, Spec, safe
-from clsc.report.phrases import percent, plain
+from clsc.report.phrases import percent, plain, terms
 
 HEADLINES = {
     "expected_profit": "Expected profit",
@@ -30,12 +30,20 @@ _SHARES = ("probability", "gap", "collection_rate", "recovered_content")
 
 
 def job_values(result: xr.Dataset, name: str) -> np.ndarray:
-    """One for each job: of compare's closed loop, or of a frontier's most profitable point."""
     dims = {*frames.swept_dimensions(result), "chain", "point"}
     known = [str(n) for n, v in result.data_vars.items() if v.dtype.kind == "f" and set(v.dims) <= dims]
     if name not in known:
         raise BadInput(f"The sweep has no single number '{name}' for each job. {suggest(name, known)}")
-    return result[name].isel(chain=0, point=0, missing_dims="ignore").values.ravel()
+    return frames.by_job(result, name)
+
+
+def read_values(result: xr.Dataset, name: str) -> np.ndarray:
+    """As they are shown: where nothing earns, a profit is a cost."""
+    return job_values(result, name) * (terms(result).sign if name in ("expected_profit", "cvar") else 1)
+
+
+def headline(result: xr.Dataset, name: str) -> str:
+    return HEADLINES.get(name, style.words(name)).replace("Expected profit", f"Expected {terms(result).noun}")
 
 
 def unit_of(result: xr.Dataset, name: str) -> str:
@@ -56,10 +64,10 @@ def setting_text(value: object) -> str:
 
 
 def sweep(result: xr.Dataset, name: str = "expected_profit") -> Chart:
-    jobs = frames.sweep_jobs(result).assign(value=job_values(result, name))
+    jobs = frames.sweep_jobs(result).assign(value=read_values(result, name))
     swept = frames.swept_dimensions(result)
     dims = [dim for dim in swept if result.sizes[dim] > 1] or swept[:1]
-    title, unit = HEADLINES.get(name, style.words(name)), unit_of(result, name)
+    title, unit = headline(result, name), unit_of(result, name)
 
     def hover(job: dict) -> str:
         found = f"<b>{safe(title)}: {shown_value(name, job['value'])} {safe(unit.strip('%'))}</b>"

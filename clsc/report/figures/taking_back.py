@@ -9,6 +9,7 @@ from clsc.report.figures.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED,
 from clsc.report.figures.view import View
 from clsc.report.intake import Intake
 from clsc.report.phrases import money, plain
+from clsc.report.units import one_returned
 
 _LINES = ((BLUE, "solid"), (GREEN, "dash"), (PINK, "dot"), (INK, "dashdot"))
 
@@ -18,7 +19,7 @@ def against_capacity(result: xr.Dataset) -> Chart:
     expected = np.array([View(result, period).returns().sum() for period in periods])
     if not expected.any():
         return style.blank(title, "Nothing comes back within the horizon.")
-    by_scenario, unit = result.variables["returns"].values.sum(axis=(0, 1)), f"{intake.unit}s"
+    by_scenario, unit = result.variables["returns"].values.sum(axis=(0, 1)), f"{one_returned(result)}s"
     least, most = np.minimum(by_scenario.min(axis=1), expected), np.maximum(by_scenario.max(axis=1), expected)
     varies = bool((most - least > 1e-9 * most).any())
     hover = [
@@ -59,7 +60,7 @@ def cost_map(view: View) -> Chart:
     if not (shown := maps.placed(result) & (total > 0)).any():
         return style.blank(title, "Nothing is collected at a place that has coordinates.", scope)
     mean = (np.nan_to_num(cost) * amount).sum(axis=(1, 2))[shown] / total[shown]
-    ground, each = maps.ground_of(result), intake.unit
+    ground, each = maps.ground_of(result), one_returned(result)
     hover = [
         f"<b>{safe(name)}</b><br>{'Costs' if value > 0 else 'Earns'} {safe(money(result, abs(value), 2))} a {each}"
         for name, value in zip(result.facility.values[shown], mean, strict=True)

@@ -56,12 +56,13 @@ def sentences(result: xr.Dataset) -> Iterator[str]:
     never = rows[np.isinf(rows.regret)]
     if len(needed := never[never.kept_closed]):
         yield f"No design copes without {listing(needed.facility)}."
-    if len(chosen):
+    if len(chosen) > 1:
         named = (f"{row.facility} ({brief(result, row.regret)})" for row in chosen[::-1][:_MOST_NAMED].itertuples())
         yield f"The sites that are dearest to do without are {listing(named)}."
     if len(others):
         named = (f"{row.facility} ({brief(result, row.regret)})" for row in others[:_MOST_NAMED].itertuples())
-        yield f"Of those that stay closed, the cheapest to insist on are {listing(named)}."
+        verb = "are" if len(others) > 1 else "is"
+        yield f"Of those that stay closed, the cheapest to insist on {verb} {listing(named)}."
     if len(barred := never[~never.kept_closed]):
         yield f"These cannot be opened by any design that copes: {listing(barred.facility)}."
     if decided := result.attrs.get("decided"):

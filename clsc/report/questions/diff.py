@@ -8,7 +8,7 @@ import xarray as xr
 
 from clsc.errors import listing
 from clsc.report import frames
-from clsc.report.figures.money import waterfall
+from clsc.report.figures.money import total_name, waterfall
 from clsc.report.figures.style import Chart, currency, words
 from clsc.report.parts import Columns, Content, Part, Section, Tile, fixed, number, of_money, table, whole
 from clsc.report.phrases import brief, brief_worth, count, noise_of, signed, terms
@@ -30,7 +30,7 @@ def _design(result: xr.Dataset) -> pd.DataFrame:
     frame = pd.DataFrame({"facility": result.facility.values, "role": list(map(words, result.role.values))})
     for plan, own, size, given in zip("AB", opened, capacity, result["open"].values, strict=True):
         ever = (own > 0).any(axis=1)
-        frame[f"opens {plan}"] = np.where(ever, result.period.values[(own > 0).argmax(axis=1)], np.nan)
+        frame[f"opens {plan}"] = frames.first_periods(result, own)
         frame[f"closes {plan}"] = frames.closing_periods(result, given)
         frame[f"capacity {plan}"] = np.where(ever, size.max(axis=1), np.nan)
     frame = frame[differs | (frame["opens A"].isna() != frame["opens B"].isna())]
@@ -123,8 +123,9 @@ def content(result: xr.Dataset) -> Content:
         table("design", "Facilities that differ", design, columns, folded=False) if len(design) else "It is the same."
     )
     totals = np.c_[result.account_total.values, result.expected_profit.values]
-    accounts = pd.DataFrame({"account": [*map(words, result.account.values), "Profit"], "A": totals[0], "B": totals[1]})
-    accounts = accounts.assign(change=accounts.B - accounts.A)[totals.any(axis=0) | (accounts.account == "Profit")]
+    names = [*map(words, result.account.values), total_name(result)]
+    accounts = pd.DataFrame({"account": names, "A": totals[0], "B": totals[1], "change": totals[1] - totals[0]})
+    accounts = accounts[totals.any(axis=0) | (accounts.account == names[-1])]
     money: Columns = {"account": "Account"} | {name: (capital(name), of_money(result)) for name in ("A", "B", "change")}
     by_account = table(
         "accounts", f"Expected and discounted ({currency(result)})", accounts, money, folded=False, total=True
