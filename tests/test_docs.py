@@ -11,15 +11,22 @@ import inspect
 import re
 import shlex
 import subprocess
+from functools import cache
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import clsc
+from clsc.case.schema import TABLES
+from clsc.diagnosis.suspects import warnings_of
+from clsc.model.problem import case_and_settings, problem_of
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+WISHES = re.findall(r"^\| (.*) \| (`.*) \|$", (ROOT / "docs" / "how-to.md").read_text(encoding="utf-8"), re.M)
+OF_BATTERIES = r"component=(pack|lithium|casing)|shredding|Berlin|carbon|emissions"
 
 
 def squeezed(text):
@@ -84,5 +91,33 @@ def test_commands_suit_cmd_and_powershell_too(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links(page):
-    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", BLOCK.sub("", page.read_text(encoding="utf-8")))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, heading in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", BLOCK.sub("", page.read_text(encoding="utf-8"))):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], file
+
+
+def test_the_readme_lists_every_page():
+    contents = (ROOT / "README.md").read_text(encoding="utf-8").partition("## Documentation")[2]
+    assert set(re.findall(r"docs/(\S+\.md)", contents)) == {page.name for page in PAGES[1:]}
+
+
+@cache
+def bundled(name):
+    case = clsc.read_case(name)
+    return case, set(warnings_of(problem_of(*case_and_settings(case, None))))
+
+
+@pytest.mark.parametrize(("wish", "rows"), WISHES, ids=[wish for wish, _ in WISHES])
+def test_the_rows_for_a_wish_draw_no_fault_or_warning(wish, rows):
+    entries = [
+        {"table": table} | dict(cell.split("=") for cell in cells.split(", "))
+        for table, cells in re.findall(r"`(\w+): (.*?)`", rows)
+    ]
+    case, usual = bundled("ev_batteries" if re.search(OF_BATTERIES, rows) else "starter")
+    settings = pd.DataFrame([own for own in entries if own["table"] == "settings"], columns=TABLES["settings"].names)
+    tables = {**case.tables, "settings": pd.concat([case.tables["settings"], settings], ignore_index=True)}
+    edit = [own for own in entries if own["table"] != "settings"]
+    assert set(warnings_of(problem_of(*case_and_settings(tables, {"edit": edit})))) - usual == set()

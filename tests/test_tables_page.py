@@ -13,7 +13,7 @@ def test_the_tables_page_is_current():
 
 
 def test_the_stated_limits_are_the_real_ones():
-    stated = (DOCS / "spreadsheets.md").read_text(encoding="utf-8")
+    stated = (DOCS / "scale.md").read_text(encoding="utf-8")
     for what, most in {
         "One file": f"{limits.FILE_BYTES // 10**6} MB",
         "A workbook, unpacked": f"{limits.UNPACKED_BYTES // 10**6} MB",

@@ -1,4 +1,4 @@
-"""The circular-economy figures of a solution, over the whole horizon. docs/features.md defines them."""
+"""The circular-economy figures of a solution, over the whole horizon. docs/figures.md defines them."""
 
 import numpy as np
 

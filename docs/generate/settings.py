@@ -32,8 +32,9 @@ Open c1, y2, q2, h1, b2, u1, u2, f1, f2 in period 6.
 ## Which setting wins
 
 1. The command line, or the mapping in Python.
-2. What the case carries: its `settings` table or, for a `solution.nc`, the settings of its run.
-3. The defaults above, which are those of `conf/`.
+2. An experiment.
+3. What the case carries: its `settings` table or, for a `solution.nc`, the settings of its run.
+4. The defaults above, which are those of `conf/`.
 
 A `solution.nc` holds its tables as they were read, so `levels.demand=1.1` replaces a stored 0.9 and does not multiply
 it. `cluster` and `output.*` are never carried. Naming another `uncertainty` drops the stored options, and giving

@@ -15,7 +15,7 @@ INTRODUCTION = """\
 A case is a workbook with one sheet for each table, or a folder with one CSV file for each. **Bold** columns are
 required; the others can be left out. All money is in one currency, and a period is any length of time that you keep to.
 A case needs `demand`, `arisings` or both. A row that fills `period` or `scenario` is [dated](dated.md).
-[Your own case](own-case.md) builds one from nothing, and [Spreadsheets](spreadsheets.md) lists the forms of file.
+[How do I say it?](how-to.md) has rows to copy, and [Spreadsheets](spreadsheets.md) lists the forms of file.
 """
 NOTES = {
     "facilities": """\

@@ -12,7 +12,7 @@ from clsc.solver import solve
 from clsc.solver.backends import highs, linear, mip
 from clsc.solver.backends.program import program_of
 from clsc.solver.search import Search, Stopped
-from clsc.studies import trials
+from clsc.studies import fresh_paths, trials
 from tests.benchmarks.networks import SETTINGS, network
 from tests.helpers.tiny import FORWARD, case, demand, row
 
@@ -67,7 +67,7 @@ def test_marginal_values_that_time_left_unconfirmed_are_called_so(monkeypatch):
 
 
 def test_fresh_paths_keep_to_the_time_limit(monkeypatch):
-    monkeypatch.setattr(fresh_paths, "Search", lambda gap, seconds, **options: Search(gap, 0, **options))
+    monkeypatch.setattr(trials, "Search", lambda gap, seconds, **options: Search(gap, 0, **options))
     tables = case(FORWARD, demand(10), row("demand", facility="shop", product="box", sd=2))
     solution = clsc.solve(tables, {"periods": 1, "uncertainty": "quadrature", "output.fresh_paths": 50})
     assert "shortfall_probability" not in solution
