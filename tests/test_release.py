@@ -1,6 +1,7 @@
 """What a release promises. The lists only grow, and the fixtures are never rewritten."""
 
 import inspect
+import json
 from functools import reduce
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from clsc.cli.arguments import COMMANDS, parse
 from clsc.settings import DECLARED
 
 STORED = Path(__file__).parent / "fixtures" / "format_1"
+SECOND = STORED.with_name("format_1_recycler")
 STUDY, VIEW = "(case='jordan_ac', settings=None)", "(result, period=None, scenario='expected')"
 FUNCTIONS = {
     **dict.fromkeys(("build_model", "solve", "compare", "value", "frontier", "replicate"), STUDY),
@@ -105,33 +107,57 @@ COLUMNS = {
 }
 # Worked out in the fixtures' README.
 RESULTS = {
-    "solution": ("expected_profit", 155),
-    "adaptive": ("expected_profit", 155),
-    "storage": ("expected_profit", 154),
-    "evaluation": ("expected_profit", 315),
-    "compare": ("cumulative_profit", [[40, 95, 155], [40, 80, 120]]),
-    "value": ("wait_and_see", 155),
-    "frontier": ("expected_profit", [155, 140, 125]),
-    "replicate": ("expected_profit", 155),
-    "sweep": ("expected_profit", [155, 315]),
+    STORED / "solution.nc": ("expected_profit", 155),
+    STORED / "adaptive.nc": ("expected_profit", 155),
+    STORED / "storage.nc": ("expected_profit", 154),
+    STORED / "evaluation.nc": ("expected_profit", 315),
+    STORED / "compare.nc": ("cumulative_profit", [[40, 95, 155], [40, 80, 120]]),
+    STORED / "value.nc": ("wait_and_see", 155),
+    STORED / "frontier.nc": ("expected_profit", [155, 140, 125]),
+    STORED / "replicate.nc": ("expected_profit", 155),
+    STORED / "sweep.nc": ("expected_profit", [155, 315]),
+    SECOND / "solution.nc": ("profit", [735, 575]),
+    SECOND / "adaptive.nc": ("expected_profit", 695),
+    SECOND / "evaluation.nc": ("expected_profit", 575),
+    SECOND / "compare.nc": ("expected_profit", [695, 120]),
+    SECOND / "value.nc": ("wait_and_see", 695),
+    SECOND / "frontier.nc": ("cvar", [575, 575]),
+    SECOND / "replicate.nc": ("expected_profit", 575),
+    SECOND / "alternatives.nc": ("regret", [130, 130]),
+    SECOND / "sensitivity.nc": ("expected_profit", [[616, 774]]),
+    SECOND / "threshold.nc": ("switch_at", [300]),
+    SECOND / "diff.nc": ("profit_change", -120),
+    SECOND / "sweep.nc": ("expected_profit", [616, 774]),
 }
 CASE_ARRAYS = {
     "facility": "facility role capacity unit_cost opening_cost operating_cost latitude longitude co2_kg max_capacity "
-    "expansion_cost storage_capacity holding_cost",
+    "expansion_cost storage_capacity holding_cost option_at min_throughput build_periods earliest_opening "
+    "latest_opening closing_cost asset_life expansion_operating_cost subsidy",
     "component": "component kind weight_kg component_unit_cost price trade_in_price recycling_ratio lifetime "
-    "lifetime_shape component_co2_kg",
+    "lifetime_shape component_co2_kg price_volatility",
     "parent": "parent",
     "period": "period",
     "parent component": "bom_quantity",
     "facility component": "supply_capacity supply_unit_cost",
-    "facility component period": "demand_mean demand_sd",
+    "facility component period": "demand_mean demand_sd arisings_mean arisings_sd",
 }
 MODEL_ARRAYS = {
-    "arc": "arc source target component condition",
+    "arc": "arc source target component condition mode",
     "facility": "facility role candidate capacity opening_cost",
     "process": "process process_facility process_component process_name",
     "sale": "sale sale_facility sale_component",
-    "state": "state state_period state_probability",
+    "state": "state state_period state_probability state_weight quality",
+}
+MODEL_VARIABLES = {
+    "facility period": "open closed expansion lost salvage",
+    "arc state": "flow",
+    "process state": "activity",
+    "sale state": "unmet demanded available",
+    "product state": "uncollected",
+    "port state": "stock",
+    "bound state": "missed",
+    "facility state": "idle",
+    "state": "allowance",
 }
 
 
@@ -167,13 +193,15 @@ def names_by_dimensions(dataset):
 
 
 def test_the_parameters_of_a_case_and_of_its_model():
-    for dataset, released in (
+    cells = {"max_capacity": 11, "expansion_cost": 1, "asset_life": 5, "storage_capacity": 1}
+    everything = {"set.facilities.old": cells, "carbon.allowance": 1, "carbon.price": 1}
+    for holder, released in (
         (clsc.read_case().parameters, CASE_ARRAYS),
         (clsc.build_model().parameters, MODEL_ARRAYS),
+        (clsc.build_model(SECOND / "case", everything), MODEL_VARIABLES),
     ):
-        assert {(name, dims) for dims, names in released.items() for name in names.split()} <= names_by_dimensions(
-            dataset
-        )
+        promised = {(name, dims) for dims, names in released.items() for name in names.split()}
+        assert promised - names_by_dimensions(holder) == set()
 
 
 def test_the_bundled_names():
@@ -186,9 +214,15 @@ def test_the_bundled_names():
         assert {path.stem for path in (STORED.parents[2] / "conf" / group).glob("*.yaml")} == set(names.split())
 
 
-@pytest.mark.parametrize("source", ["case", "case.xlsx", *(f"{name}.nc" for name in ("solution", "compare", "value"))])
-def test_a_stored_case_solves(source):
-    assert float(clsc.solve(STORED / source)["expected_profit"]) == pytest.approx(155)
+@pytest.mark.parametrize(("folder", "profit"), [(STORED, 155), (SECOND, 695)], ids=["first", "second"])
+@pytest.mark.parametrize("source", ["case", "case.xlsx"])
+def test_a_stored_case_solves(folder, profit, source):
+    assert float(clsc.solve(folder / source)["expected_profit"]) == pytest.approx(profit)
+
+
+def test_the_stored_cases_use_every_table():
+    cases = [clsc.read_case(folder / "case").tables for folder in (STORED, SECOND)]
+    assert {name for tables in cases for name, rows in tables.items() if len(rows)} == set(TABLES)
 
 
 def groups_in(group):
@@ -197,10 +231,22 @@ def groups_in(group):
         yield from groups_in(child)
 
 
-@pytest.mark.parametrize("name", RESULTS)
-def test_a_stored_result_opens_whole(name, cli):
-    path, (variable, expected) = STORED / f"{name}.nc", RESULTS[name]
-    result = clsc.open_solution(path)
+def again(path, stored):
+    study = stored.attrs["study"]
+    if study == "diff":
+        return clsc.diff(path.with_name("solution.nc"), path.with_name("evaluation.nc"))
+    if study == "sweep":
+        return clsc.sweep(path, over=json.loads(stored.attrs["swept"]))
+    return getattr(clsc, study)(path, {"output.baseline": True} if "gain" in stored else {})
+
+
+@pytest.mark.parametrize("path", RESULTS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_stored_result_opens_whole_and_its_study_still_gives_every_variable(path, cli):
+    result, (variable, expected) = clsc.open_solution(path), RESULTS[path]
+    today = again(path, result)
+    assert names_by_dimensions(result) - names_by_dimensions(today) == set()
+    if path.stem != "replicate":  # whose figures are those of its draws
+        assert today[variable].values == pytest.approx(np.array(expected), abs=1e-3)
     assert result[variable].values == pytest.approx(np.array(expected), abs=1e-4)
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)

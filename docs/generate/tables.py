@@ -6,6 +6,7 @@ from clsc.case.schema import ROLE_MEANINGS, ROLES, TABLES, WASTE
 from clsc.case.usual_names import USUAL_COLUMNS, USUAL_TABLES
 from clsc.model.problem import case_and_settings, problem_of
 from clsc.network.roles import recipes
+from clsc.settings import DATABLE
 
 INTRODUCTION = """\
 # Tables and roles
@@ -54,10 +55,9 @@ independently.""",
 The rows with the same `role` and `process` make one process, which needs at least one input. Each facility of the role
 can run all of its processes, in the mix that earns most. Amounts are fixed: they do not depend on the return quality.
 Any component can be given any condition, so `scrap` of a product can link two roles of your own.""",
-    "settings": """\
+    "settings": f"""\
 The command line wins over this table. Separate the names in `design.open` and `design.closed` with commas.
-`carbon.price`, `carbon.allowance`, `policy.take_back` and the two penalties may be dated. `clsc --help` lists the
-settings.""",
+These may be dated: {", ".join(f"`{key}`" for key in DATABLE)}.""",
 }
 USUAL = """\
 ## Usual names
