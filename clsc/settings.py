@@ -58,7 +58,9 @@ class Uncertainty:
 @dataclass(frozen=True)
 class DesignRules:
     open: tuple[str, ...] = _setting((), "Candidates that must be open in the last period; of a site, one option")
-    closed: tuple[str, ...] = _setting((), "Candidates, sites or groups that never open")
+    closed: tuple[str, ...] = _setting(
+        (), "Candidates, sites or groups that never open; one that exists and may close, closes at once"
+    )
     budget: float | None = _setting(None, "Cap on opening plus expansion costs, undiscounted")
     timing: str = _setting(
         "upfront", "Whether openings are all decided now, or as outcomes are seen", choices=("upfront", "adaptive")
@@ -68,7 +70,7 @@ class DesignRules:
 @dataclass(frozen=True)
 class Policy:
     take_back: float = _setting(
-        1.0, "Least share of available returns to collect, per product and period", 0, 1, dated=True
+        1.0, "Least share of available returns to collect, per component and period", 0, 1, dated=True
     )
     uncollected_penalty: float | None = _setting(
         None, "Per unit short of that share. Unset: it may not be missed", dated=True

@@ -26,7 +26,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)(?: file=(\S+))?\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 WISHES = re.findall(r"^\| (.*) \| (`.*) \|$", (ROOT / "docs" / "how-to.md").read_text(encoding="utf-8"), re.M)
-OF_BATTERIES = r"component=(pack|lithium|casing)|shredding|Berlin|carbon|emissions"
+OF_BATTERIES = r"component=(pack|lithium|casing)|shredding|Berlin|Liege|carbon|emissions"
 
 
 def squeezed(text):

@@ -198,11 +198,14 @@ def _demand(names: Names) -> None:
 def _arisings(names: Names) -> None:
     role, own = names.look_up("arisings", "facility", "facilities"), names.tables["processes"].role
     names.look_up("arisings", "component", "components")
+    remedy = "Add an origin for these goods, with a lane from it."
+    if (own == "origin").any():
+        remedy = "The processes table makes 'origin' a role of your own, and cannot amend the built-in one: rename it."
     names.fault(
         "arisings",
         np.isin(role, own) | (np.isin(role, ROLES) & ~np.isin(role, ("origin", "retailer"))),
         "facility",
-        lambda r: f"'{r.facility}' is not an origin or a retailer. Add an origin for these goods, with a lane from it.",
+        lambda r: f"'{r.facility}' is not an origin or a retailer. {remedy}",
     )
 
 

@@ -64,6 +64,17 @@ _COLUMNS = {
     },
     "arisings": _AMOUNT
     | {"facility": f"origin {_PLACE} region", "component": _GOODS, "mean": f"arisings {_AMOUNT['mean']}"},
+    "lifetimes": {"product": "product_name component item sku"},
+    "groups": {"facility": f"{_PLACE} member"},
+    "limits": {
+        "facility": _PLACE,
+        "source": _ENDS["source"],
+        "target": _ENDS["target"],
+        "component": _GOODS,
+        "min": "minimum at_least",
+        "max": "maximum at_most",
+        "penalty": "fine",
+    },
     "returns": _CHANCE,
     "tree": _CHANCE,
     "scenarios": _CHANCE | {"scenario": "scenario_name name"},

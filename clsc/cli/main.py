@@ -73,8 +73,15 @@ def _dispatch(arguments: Arguments) -> None:
         settings = [
             word for word in arguments.overrides if not word.startswith(f"{WITHOUT_SETTINGS[arguments.command]}=")
         ]
-        if settings or arguments.multirun or arguments.cfg or (arguments.output and arguments.command == "new"):
-            raise BadInput(f"clsc {arguments.command} takes no such option. See `clsc {arguments.command} --help`.")
+        flags = {
+            "-m": arguments.multirun,
+            "--cfg": arguments.cfg,
+            "-o": arguments.output and arguments.command == "new",
+        }
+        if extra := [*settings, *(flag for flag, given in flags.items() if given)]:
+            raise BadInput(
+                f"clsc {arguments.command} takes no such option: {extra[0]}. See `clsc {arguments.command} --help`."
+            )
         {"new": _new, "report": _report, "diff": _diff}[arguments.command](arguments)
         return
     from clsc.cli.config import request_of, with_swept

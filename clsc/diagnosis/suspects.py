@@ -26,6 +26,7 @@ _NEEDS = {
     **dict.fromkeys(("build_periods", "earliest_opening", "latest_opening"), "opening_cost"),
     "holding_cost": "storage_capacity",
 }
+_FOR_EACH_UNIT = ("capacity", "min_throughput", "storage_capacity", "unit_cost", "subsidy", "co2_kg")
 _FAR_HEAVIER = 2  # times the weight of its materials
 _FAR_MORE = 5  # times another weight: past this, a multiple is probably a percentage
 
@@ -42,6 +43,7 @@ def warnings_of(problem: Problem) -> list[str]:
         *_totals(tables),
         *_sites(problem),
         *_limits(network),
+        *_pieces_with_weights(problem),
         *misplaced(problem),
         *unfelt_outcomes(problem),
         *without_effect(problem),
@@ -181,6 +183,28 @@ def _limits(network: xr.Dataset) -> Iterator[str]:
                 f"The limit '{net['limit'][limit]}' is {level:g} times '{net['limit'][of]}'. For a share, write "
                 f"{level:g}% or {level / 100:g}."
             )
+
+
+def _pieces_with_weights(problem: Problem) -> Iterator[str]:
+    """Where both come back, one number for each unit is for a piece and for a `mass_unit` alike."""
+    net = {name: array.values for name, array in problem.network.variables.items()}
+    rows, weighed = problem.dated.given["facilities"], net["kind"][net["port_component"]] == "material"
+    used = net["port_reached"] & (net["port_condition"] == "used")
+    both = np.intersect1d(*(net["port_facility"][used & own] for own in (weighed, ~weighed)))
+    both = both[np.isin(net["role"][both], ("origin", "collection")) & ~net["own_role"][both]]
+    rows, alike = (
+        rows[rows.facility.isin(net["facility"][both])],
+        f"one piece and one {problem.settings.mass_unit} alike",
+    )
+    given = rows[list(_FOR_EACH_UNIT)].fillna(0).replace(np.inf, 0) != 0
+    if given.any(axis=None):
+        yield (
+            f"{listing(rows.facility[given.any(axis=1)].unique())}: its {listing(given.columns[given.any()])} counts "
+            f"{alike}. Give each kind of goods a facility of its own, or price it on a lane that names the component."
+        )
+    penalty = problem.rule("policy.uncollected_penalty")
+    if len(set(net["kind"][net["sale_component"]] == "material")) > 1 and (np.isfinite(penalty) & (penalty > 0)).any():
+        yield f"policy.uncollected_penalty is paid for {alike}. To price them apart, give each a limit with a penalty."
 
 
 def _sites(problem: Problem) -> Iterator[str]:

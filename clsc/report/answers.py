@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from clsc.case.schema import KG_IN
 from clsc.errors import listing
 from clsc.model.refusals import rounded
 from clsc.report import frames, sweep_findings
@@ -26,7 +25,7 @@ from clsc.report.phrases import (
 )
 from clsc.report.questions import QUESTIONS
 from clsc.report.scenario_names import scenario_names
-from clsc.report.units import mass_unit, one_returned, returned_unit
+from clsc.report.units import is_mixed, one_returned, returned_unit, unit_of
 from clsc.settings import DATED
 from clsc.store import stored_settings
 
@@ -155,25 +154,34 @@ def _earnings(result: xr.Dataset) -> Iterator[str]:
 
 
 def _missed(result: xr.Dataset) -> Iterator[str]:
-    settings = stored_settings(result)
     weighed = returned_unit(result)
-    kinds = {
-        "unmet": ("unmet_demand", "units of demand go unmet", "each"),
-        "uncollected": (
-            "uncollected",
-            f"{weighed} of " * bool(weighed) + "required returns go uncollected",
-            f"a {one_returned(result)}" if weighed else "each",
-        ),
-    }
-    for kind, (name, words, each) in kinds.items():
-        if units := float(result[f"expected_{name}"].sum()):
-            penalty = settings[f"policy.{kind}_penalty"]
+    for kind, name in (("unmet", "unmet_demand"), ("uncollected", "uncollected")):
+        if not (units := float(result[f"expected_{name}"].sum())):
+            continue
+        lost, each = f"{plain(units, 0, units / 1e4)} units of demand go unmet", "each"
+        if kind == "uncollected":
+            lost = f"{_uncollected(result, units)} go uncollected"
+            each = f"a {one_returned(result)}" if weighed else each
+        if (penalty := stored_settings(result)[f"policy.{kind}_penalty"]) is None:
             charge = f"; policy.{kind}_penalty would put a price on them"
-            if penalty is not None:
-                charge = ", at a penalty " + (
-                    "that changes" if penalty == DATED else f"of {money(result, penalty, 2)} {each}"
-                )
-            yield f"On average, {plain(units, 0, units / 1e4)} {words} over the horizon{charge}."
+        else:
+            charge = ", at a penalty " + (
+                "that changes" if penalty == DATED else f"of {money(result, penalty, 2)} {each}"
+            )
+        yield f"On average, {lost} over the horizon{charge}."
+
+
+def _uncollected(result: xr.Dataset, units: float) -> str:
+    each = result.uncollected.values.sum(axis=1) @ result.probability.values
+    if not (is_mixed(result) and each.any()):
+        return (
+            f"{plain(units, 0, units / 1e4)} {f'{unit} of ' if (unit := returned_unit(result)) else ''}required returns"
+        )
+    return "about " * ("scenario_sample" in result.attrs) + listing(
+        f"{plain(own, 0, own / 1e4)} {unit_of(result, name)}s of {name}"
+        for name, own in zip(result.component.values, each, strict=True)
+        if own
+    )
 
 
 def _fines(result: xr.Dataset) -> Iterator[str]:
@@ -259,27 +267,15 @@ def _evaluate(result: xr.Dataset) -> Iterator[str]:
     chance = percent(result.shortfall_probability) + _interval(result, "shortfall_interval")
     yield f"The chance of a shortfall is {chance}." + (f" {_causes(result)}" if result.shortfall_probability else "")
     yield from _missed(result)
+    if "shortfall_limit" in result and (broken := result.shortfall_limit.values > 0).any():
+        amounts = result.expected_limit_missed.values.sum(axis=1)[broken]
+        named = (f"'{name}' by {plain(own)}" for name, own in zip(result.limit.values[broken], amounts, strict=True))
+        yield (
+            f"On average it misses {listing(named, 4)} over the horizon. The {terms(result).noun} is as if that were "
+            "allowed and free; a penalty in the limits table would put a price on it."
+        )
     if (cap := stored_settings(result)["carbon.cap"]) is not None:
         yield f"Expected emissions are {plain(result.expected_emissions, 1)} tonnes, against a cap of {plain(cap, 1)}."
-
-
-def circular(result: xr.Dataset) -> list[str]:
-    """Carbon and circular figures, where a solution has them."""
-    said = [f"Expected emissions are {plain(result.expected_emissions, 1)} tonnes of CO2."] * bool(
-        result.expected_emissions
-    )
-    if result.collection_rate > 0:
-        weights = {word: float(result[f"{word}_kg"]) for word in ("reused", "recycled", "landfilled")}
-        parts = [f"{percent(result.collection_rate)} of available returns are collected"]
-        unit = mass_unit(result)
-        parts += [f"{plain(kg / KG_IN[unit])} {unit} {word}" for word, kg in weights.items() if not np.isnan(kg)]
-        if np.isfinite(result.recovered_content):
-            parts.append(f"{percent(result.recovered_content)} of new products' weight is recovered content")
-        unweighed = (
-            f" ({result.attrs['unweighed']}: no weight_kg, so not counted)" if "unweighed" in result.attrs else ""
-        )
-        said.append("; ".join(parts) + unweighed + ".")
-    return said
 
 
 def _compare(result: xr.Dataset) -> Iterator[str]:

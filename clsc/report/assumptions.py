@@ -79,7 +79,7 @@ def _sentences(result: xr.Dataset, settings: dict[str, Any]) -> Iterator[tuple[s
     if settings.get("policy.returns_follow") == "sales":
         yield "policy.returns_follow", "Only what was sold comes back."
     share = settings["policy.take_back"]
-    least = "A share, which changes, of" if share == DATED else "All" if share == 1 else f"At least {percent(share)} of"
+    least = "A changing share of" if share == DATED else "All" if share == 1 else f"At least {percent(share)} of"
     duty = f"{least} available returns must be collected"
     duty += "." if uncollected is None else f"; each {one_returned(result)} missed costs {price(result, uncollected)}."
     yield (

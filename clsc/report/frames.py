@@ -129,6 +129,7 @@ def bottlenecks(result: xr.Dataset) -> pd.DataFrame:
             "binding_probability": binding.max(axis=1),
             "periods": [_runs(result.period.values[own == own.max()]) for own in binding.round(9)],
             "capacity_value": value.sum(axis=1),
+            "is_out": ((binding == 0) | (_most(result, "capacity") == 0)).all(axis=1),
         }
     )
     return frame[frame.binding_probability > 0].sort_values("capacity_value", ascending=False, kind="stable")

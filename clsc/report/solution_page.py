@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from clsc.report import decision, frames
+from clsc.report import circularity, decision, frames
 from clsc.report.figures import circular, design, echelons, lanes, maps, taking_back
 from clsc.report.figures import money as cash
 from clsc.report.figures.style import Chart, currency, weight, words
@@ -28,8 +28,8 @@ from clsc.report.parts import (
 )
 from clsc.report.phrases import money, noise_of, percent, plain, price, terms
 from clsc.report.scenario_names import scenario_names
-from clsc.report.units import mass_unit, one_returned
-from clsc.results.bands import ADDED, BOUGHT, LANDFILL, UNLISTED
+from clsc.report.units import is_mixed, mass_unit, one_returned, unit_of
+from clsc.results.bands import ADDED, BOUGHT, DISCARDED, LANDFILL, UNLISTED
 from clsc.store import stored_settings
 
 Views = Mapping[str, View]
@@ -160,17 +160,12 @@ def _network(result: xr.Dataset, views: Views) -> Section:
 def _returns(result: xr.Dataset, views: Views) -> Section | None:
     if np.isnan(result.collection_rate):
         return None
-    tiles = [Tile("Collected", percent(result.collection_rate), "of available returns")]
-    notes = {"reused": "as parts, modules or products", "recycled": "as materials", "landfilled": "as waste"}
-    known = {word: kg for word in notes if np.isfinite(kg := float(result[f"{word}_kg"]))}
-    tiles += [Tile(words(word), weight(result, kg, sum(known.values())), notes[word]) for word, kg in known.items()]
-    if np.isfinite(result.recovered_content):
-        tiles.append(Tile("Recovered content", percent(result.recovered_content), "of new products, by weight"))
+    tiles, known = list(circularity.tiles(result)), circularity.weights(result)
     parts: list[Part] = ["These totals are expected values over all periods."]
     links = circular.returned_kg(View(result)) or {}
     told = [text for node, text in _NODES.items() if any(node in link for link in links)]
     if links and (
-        more := known.get("landfilled", 0) - sum(kg for (_, end), kg in links.items() if end == LANDFILL)
+        more := known.get("landfilled", 0) - sum(kg for (_, end), kg in links.items() if end in (LANDFILL, DISCARDED))
     ) > 1e-6 * max(links.values()):
         told.append(
             f"The diagram ends where goods are new again. Making products, of those and of bought goods, landfills "
@@ -180,6 +175,7 @@ def _returns(result: xr.Dataset, views: Views) -> Section | None:
         told.append(f"These have no weight_kg, and count for nothing here: {unweighed}.")
     parts.append(_following("returns", circular.returns, views, " ".join(told), wide=True))
     if len(values := frames.return_values(result)):
+        values["product"] = _with_unit(result, values["product"])
         columns = {"facility": "Collected at", "product": "Product"} | _by_period(
             values.dropna(axis=1, how="all"), of_money(result, 2)
         )
@@ -208,10 +204,16 @@ def _cost_to_recover(result: xr.Dataset, views: Views) -> Iterator[Part]:
     if maps.placed(result).sum() > 1:
         expected = {key.replace("expected", "*"): view for key, view in views.items() if view.at is None}
         yield _following("cost_to_recover", taking_back.cost_map, expected, f"{note} A larger dot collects more.")
-    columns = {"facility": "Collected at", "component": "Goods"}
+    columns, rows["component"] = {"facility": "Collected at", "component": "Goods"}, _with_unit(result, rows.component)
     columns |= _by_period(rows.dropna(axis=1, how="all"), of_money(result, 2))  # type: ignore[arg-type]
     title = f"Net cost to recover one {one_returned(result)}, by period ({currency(result)})"
     yield table("cost_to_recover", title, rows, columns, note, folded=True, reference=len(rows) > _MOST_COLUMNS)
+
+
+def _with_unit(result: xr.Dataset, goods: pd.Series) -> pd.Series:
+    return (
+        goods.map({name: f"{name}, per {unit_of(result, name)}" for name in set(goods)}) if is_mixed(result) else goods
+    )
 
 
 def _by_period(frame: pd.DataFrame, write: Callable[[float], str]) -> Columns:
@@ -257,6 +259,7 @@ def _capacity(result: xr.Dataset, views: Views) -> Section:
             "capacity_value": (f"Value of one more unit ({currency(result)})", of_money(result, 2)),
         }
         note = "The value is the expected discounted profit of one more unit of capacity in every period."
+        note += " One that has no capacity counts as full." * bool(full.is_out.any())
         full, most = full.assign(role=full.role.map(words)), design.MOST_ROWS // 2
         parts.append(table("bottlenecks", "Bottlenecks", full[:most], columns, note))
         if len(full) > most:

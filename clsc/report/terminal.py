@@ -11,12 +11,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from clsc.report import frames
-from clsc.report.answers import answer, circular, openings
+from clsc.report import circularity, frames
+from clsc.report.answers import answer, openings
 from clsc.report.figures.sweeps import read_values
 from clsc.report.phrases import amount, chains, money, noise_of, percent, plain, terms, title_of
 from clsc.report.questions import QUESTIONS
-from clsc.report.units import one_returned
+from clsc.report.units import is_mixed, one_returned, unit_of
 
 _MOST_ROWS = 40
 _LONGEST_WORD = 24
@@ -95,39 +95,51 @@ def _solution(result: xr.Dataset) -> Iterator[pd.DataFrame | str]:
     noun, _, sign = terms(result)
     names, heading = _words(accounts.account).replace("profit", noun), f"expected {result.attrs['currency']}".strip()
     yield pd.DataFrame({"account": names, heading: sign * accounts.discounted_total})
-    notes = circular(result)
+    notes = [f"Expected emissions are {plain(result.expected_emissions, 1)} tonnes of CO2."] * bool(
+        result.expected_emissions
+    )
+    notes += [circularity.sentence(result)] if result.collection_rate > 0 else []
+    if notes := [*notes, *_bottlenecks(result), *_binding(result), *_return_values(result)]:
+        yield "\n".join(notes)
+
+
+def _bottlenecks(result: xr.Dataset) -> Iterator[str]:
     for row in frames.bottlenecks(result).head(4).itertuples():
         note = f"{row.facility} runs full with a chance of {percent(row.binding_probability)} in period {row.periods}"
+        note = f"{row.facility} has no capacity in period {row.periods}" if row.is_out else note
         if row.capacity_value == 0:
             note += "; one more unit of its capacity alone gains this design nothing"
         elif not np.isnan(row.capacity_value):
             note += f"; one more unit of capacity is worth {money(result, row.capacity_value, 2)} over the horizon"
-        notes.append(f"{note}.")
-    if "limit" in result.dims:
-        binding = frames.limit_summary(result).query("binding_probability > 0").sort_values("value", ascending=False)
-        for row in binding.head(4).itertuples():
-            missed = ", or is missed," * bool(row.missed_probability)
-            note = f"The limit '{row.limit}' binds{missed} in period {row.periods}"
-            note += f", with a chance of up to {percent(row.binding_probability)}" * bool(
-                row.binding_probability < 1 - 1e-9
-            )
-            notes.append(
-                note
-                + (
-                    "."
-                    if np.isnan(row.value)
-                    else f"; one unit less strict is worth {money(result, row.value, 2)} over the horizon."
-                )
-            )
-    if np.isfinite(values := result.return_value.values).any():
+        yield f"{note}."
+
+
+def _binding(result: xr.Dataset) -> Iterator[str]:
+    if "limit" not in result.dims:
+        return
+    binding = frames.limit_summary(result).query("binding_probability > 0").sort_values("value", ascending=False)
+    for row in binding.head(4).itertuples():
+        note = (
+            f"The limit '{row.limit}' binds{', or is missed,' * bool(row.missed_probability)} in period {row.periods}"
+        )
+        if row.binding_probability < 1 - 1e-9:
+            note += f", with a chance of up to {percent(row.binding_probability)}"
+        if not np.isnan(row.value):
+            note += f"; one unit less strict is worth {money(result, row.value, 2)} over the horizon"
+        yield f"{note}."
+
+
+def _return_values(result: xr.Dataset) -> Iterator[str]:
+    every, today = result.return_value.values, " today" * bool(result.discount_factor[-1] < 1)
+    kinds = {one_returned(result): every}
+    if is_mixed(result):
+        kinds = {f"{unit_of(result, name)} of {name}": every[:, at] for at, name in enumerate(result.component.values)}
+    for one, values in [(one, own) for one, own in kinds.items() if np.isfinite(own).any()][:4]:
         low, high = (amount(result, end(values), 2) for end in (np.nanmin, np.nanmax))
-        today = " today" * bool(result.discount_factor[-1] < 1)
-        notes.append(
-            f"One more {one_returned(result)} that comes back is worth {f'{low} to ' * (low != high)}"
+        yield (
+            f"One more {one} that comes back is worth {f'{low} to ' * (low != high)}"
             f"{money(result, np.nanmax(values), 2)}{today}{', depending on where and when' * (low != high)}."
         )
-    if notes:
-        yield "\n".join(notes)
 
 
 def _against(result: xr.Dataset, label: str, names: np.ndarray, both: np.ndarray) -> pd.DataFrame:

@@ -18,14 +18,8 @@ from clsc.results.mass import Goods
 from clsc.solver.tolerances import FEASIBLE
 
 RETURNED, BOUGHT, ADDED = "Returned", "Bought", "Added weight"
-NEW, SOLD, LANDFILL, UNLISTED, LEFT, STOCK = (
-    "New products",
-    "Sold",
-    "Landfill",
-    "Unlisted weight",
-    "Not collected",
-    "Stock",
-)
+NEW, SOLD, LANDFILL, DISCARDED = "New products", "Sold", "Landfill", "Other disposal"
+UNLISTED, LEFT, STOCK = "Unlisted weight", "Not collected", "Stock"
 
 
 def stage_of(role: str) -> str:
@@ -45,8 +39,9 @@ def _nodes(goods: Goods) -> tuple[np.ndarray, set[str]]:
     net, process = goods.net, goods.net["term_process"]
     stage = np.array([stage_of(role) for role in net["role"]], object)[net["process_facility"]]
     stage[goods.collects] = RETURNED
-    is_stage = goods.collects | (goods.recovers & ~goods.landfills)
-    ends = np.select([goods.landfills, goods.gives | np.isin(net["process"], net["sale_sell"])], [LANDFILL, NEW], SOLD)
+    is_stage = goods.collects | (goods.recovers & ~goods.disposes)
+    makes = goods.gives | np.isin(net["process"], net["sale_sell"])
+    ends = np.select([goods.landfills, goods.disposes, makes], [LANDFILL, DISCARDED, NEW], SOLD)
     return np.where(is_stage[process], stage[process], np.where(goods.takes, ends[process], BOUGHT)), {*stage[is_stage]}
 
 

@@ -46,7 +46,7 @@ class Goods:
 
     @cached_property
     def collects(self) -> np.ndarray:
-        """By process, as are the next two."""
+        """By process, as are the next four."""
         return np.isin(self.net["process"], self.net["sale_take_back"])
 
     @cached_property
@@ -56,9 +56,16 @@ class Goods:
 
     @cached_property
     def landfills(self) -> np.ndarray:
-        """Disposal does; and so does any process that takes waste and gives nothing."""
-        takes_waste = self._having(self.takes & (self.net["port_condition"][self.net["term_port"]] == "waste"))
-        return (self.net["role"][self.net["process_facility"]] == "disposal") | (takes_waste & ~self.gives)
+        return self.net["role"][self.net["process_facility"]] == "disposal"
+
+    @cached_property
+    def disposes(self) -> np.ndarray:
+        """Landfill does. So does an own process that gives nothing, and takes waste or is paid to take new goods."""
+        net, network = self.net, self.ledger.problem.network
+        takes_waste = self._having(self.takes & (net["port_condition"][net["term_port"]] == "waste"))
+        charges = (wide(network.process_cost) > wide(network.process_subsidy)).all(axis=1)
+        ends = net["own_role"][net["process_facility"]] & ~self.gives
+        return self.landfills | (ends & (takes_waste | (charges & ~self.recovers)))
 
     @cached_property
     def gives(self) -> np.ndarray:

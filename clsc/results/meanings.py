@@ -107,7 +107,10 @@ VARIABLES = {
     "gain": ("expected discounted profit, less that of opening nothing new; inf if that cannot cope", "money"),
     "cumulative_gain": ("the gain up to and including the period; a shortfall with no price costs nothing", "money"),
     "pays_back_in": ("first period from which the cumulative gain stays above 0; NaN if none", "1"),
-    "collection_rate": ("expected products collected, over those available", "1"),
+    "collection_rate": (
+        "expected returns collected, over those available; by weight, if pieces and materials mix",
+        "1",
+    ),
     "reused_kg": ("expected returned weight that is made new again as parts, modules or products", "kg"),
     "recycled_kg": ("expected returned weight that is made new again as materials", "kg"),
     "landfilled_kg": ("expected goods and waste disposed of", "kg"),

@@ -77,8 +77,11 @@ def _solution(saved: Saved) -> xr.Dataset:
 
 
 def _of_settings(before: dict[str, Any], after: dict[str, Any]) -> pd.DataFrame:
+    def text(value: Any) -> str:
+        return "" if value is None else f"{value:.15g}" if isinstance(value, float) else as_typed(value)
+
     rows = [
-        ("settings", key, "", *("" if own.get(key) is None else as_typed(own[key]) for own in (before, after)))
+        ("settings", key, "", text(before.get(key)), text(after.get(key)))
         for key in before | after
         if before.get(key) != after.get(key)
     ]

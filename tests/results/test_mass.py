@@ -1,5 +1,6 @@
 """The circular figures and the Sankey diagram follow the goods, whatever the roles are called."""
 
+import io
 from collections import Counter
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import pytest
 from pytest import approx
 
 import clsc
+from clsc.report import circularity
+from clsc.report.answers import answer
 from clsc.report.figures.circular import returned_kg
 from clsc.report.figures.view import View
 from clsc.results import mass
@@ -205,7 +208,43 @@ def test_a_built_in_role_written_out_gives_the_same_figures(seed):
         [float(built_in["expected_profit"]), *figures(built_in)]
     )
     plain = {
-        tuple(node.removeprefix("Own ").capitalize() for node in link): kg
+        tuple(node.removeprefix("Own ").capitalize().replace("Other disposal", "Landfill") for node in link): kg
         for link, kg in returned_kg(View(own)).items()
     }
     assert plain == approx(returned_kg(View(built_in)))
+
+
+def scheme(**more):
+    """40 mattresses of 25 kg arise, and 3 t of carpet. The yard makes 0.01 t of foam and 0.015 t of waste of each."""
+    texts = {
+        "facilities": "facility,role,capacity,unit_cost\ncity,origin,,\nyard,stripping,,\nkiln,burning,,2\n"
+        "tip,disposal,0.2,\nbuyer,market,0.1,",
+        "components": "component,kind,weight_kg,price\nmattress,product,25,\ncarpet,material,,\nfoam,material,,500",
+        "arisings": "facility,component,mean\ncity,mattress,40\ncity,carpet,3",
+        "processes": "role,process,component,condition,input,output\nstripping,strip,mattress,used,1,\n"
+        "stripping,strip,foam,,,0.01\nstripping,strip,waste,,,0.015\nburning,burn waste,waste,,1,\n"
+        "burning,burn foam,foam,,1,",
+        "lanes": "source,target\ncity,yard\nyard,kiln\nyard,tip\nyard,buyer",
+        "settings": "setting,value\nmass_unit,t\npolicy.uncollected_penalty,1",
+    }
+    return {name: pd.read_csv(io.StringIO(text)) for name, text in (texts | more).items()}
+
+
+def test_pieces_and_tonnes_are_not_added_and_what_is_burnt_is_neither_recycled_nor_landfill():
+    """1 t of 4 is collected. Of 0.4 t of foam, 0.1 is sold; of 0.6 t of waste, the tip takes 0.2."""
+    solution = clsc.solve(scheme())
+    assert circularity.sentence(solution) == (
+        "25% of available returns are collected, by weight; 0 t reused; 0.1 t recycled; 0.9 t disposed of, 0.2 t of "
+        "it in landfill."
+    )
+    ends = {end: kg for (start, end), kg in returned_kg(View(solution)).items() if start == "Stripping"}
+    assert ends == approx({"Sold": 100, "Landfill": 200, "Other disposal": 700})
+    assert "3 tonnes of carpet go uncollected" in " ".join(answer(solution))
+    assert "uncollected_penalty is paid for one piece and one t alike" in solution.attrs["warnings"]
+
+
+def test_a_cost_for_pieces_and_tonnes_alike_is_warned_of_and_a_limit_takes_usual_headings():
+    tables = scheme(limits="Limit,Measure,From,To,Maximum\nburnt,weight,yard,kiln,0.35")
+    solution = clsc.solve(tables, {"set.facilities.city.unit_cost": 0.1})
+    assert "city: its unit_cost counts one piece and one t alike" in solution.attrs["warnings"]
+    assert solution.expected_flow.values[solution.source.values == "city"].sum() == approx(0.65 / 0.025)

@@ -12,12 +12,12 @@ from clsc.report.figures.sankey import sankey
 from clsc.report.figures.style import BLUE, GREEN, GREY, RED, Chart
 from clsc.report.figures.view import View
 from clsc.report.phrases import plain
-from clsc.results.bands import ADDED, BOUGHT, LANDFILL, LEFT, NEW, RETURNED, SOLD, STOCK, UNLISTED, stage_of
+from clsc.results.bands import ADDED, BOUGHT, DISCARDED, LANDFILL, LEFT, NEW, RETURNED, SOLD, STOCK, UNLISTED, stage_of
 from clsc.store import groups_of
 
 Links = dict[tuple[str, str], float]
 _HELD, _RELEASED = "To stock", "From stock"
-_ENDS = {NEW: GREEN, SOLD: BLUE, LANDFILL: RED, UNLISTED: GREY, _HELD: GREY, LEFT: GREY}
+_ENDS = {NEW: GREEN, SOLD: BLUE, LANDFILL: RED, DISCARDED: RED, UNLISTED: GREY, _HELD: GREY, LEFT: GREY}
 _EARLY = ("Collection", "Disassembly", "Refurbishment", "Remanufacturing")
 _LATE = ("Material recycling", "Bulk recycling")
 

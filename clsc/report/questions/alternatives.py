@@ -30,6 +30,10 @@ def frame(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns).sort_values("regret", kind="stable")
 
 
+def _last(result: xr.Dataset) -> int:
+    return result.period.values[-1]
+
+
 def _lost(result: xr.Dataset, regret: float) -> str:
     return "not found" if np.isnan(regret) else "nothing copes" if np.isinf(regret) else brief(result, regret)
 
@@ -62,7 +66,7 @@ def sentences(result: xr.Dataset) -> Iterator[str]:
     if len(others):
         named = (f"{row.facility} ({brief(result, row.regret)})" for row in others[:_MOST_NAMED].itertuples())
         verb = "are" if len(others) > 1 else "is"
-        yield f"Of those that stay closed, the cheapest to insist on {verb} {listing(named)}."
+        yield f"Of those that stay closed, the cheapest to have open in period {_last(result)} {verb} {listing(named)}."
     if len(barred := never[~never.kept_closed]):
         yield f"These cannot be opened by any design that copes: {listing(barred.facility)}."
     if decided := result.attrs.get("decided"):
@@ -81,7 +85,7 @@ def rows(result: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "facility": own.facility,
-            "if it is": np.where(own.kept_closed, "kept closed", "opened"),
+            "if it is": np.where(own.kept_closed, "kept closed", f"open in {_last(result)}"),
             "lost": [_lost(result, regret) for regret in own.regret],
             "the best design then": own.instead,
         }

@@ -65,7 +65,8 @@ def sentences(result: xr.Dataset) -> Iterator[str]:
     elif len(solved):
         yield f"The same facilities open at the same times in all {count(len(solved), 'run')} that have a design."
     if len(short := solved[~solved.copes]):
-        yield f"Held as it is, it cannot cope with {_moves(short)}."
+        budget = " or break the budget" * (stored_settings(result)["design.budget"] is not None)
+        yield f"Held as it is, it cannot cope with {_moves(short)}: it would fall short{budget}."
     if len(never := own[own.status == "infeasible"]):
         yield f"No design at all copes with {_moves(never)}."
     if len(left := own[own.status == "not_solved"]):
