@@ -81,10 +81,15 @@ def tried_in(memory: Memory, design: Design) -> Found:
 
 
 def held_in(memory: Memory, design: Design) -> tuple[float, bool]:
-    """Its expected profit there, and whether it copes. If not, it does what it can, as under `evaluate`."""
+    """Its expected profit there, and whether it copes. If not, it does what it can, as under `evaluate`.
+
+    It adds no more capacity than `max_capacity` allows there.
+    """
     if not memory.fits(design):
         return np.nan, False
-    problem, tried = memory.problem, tried_in(memory, design)
+    problem = memory.problem
+    design = design.but(expansion=np.minimum(design.expansion, problem.network.headroom.values[:, None]))
+    tried = tried_in(memory, design)
     if tried.design and np.array_equal(tried.design.expansion, design.expansion):
         return tried.profit, True
     if problem.settings.policy.returns_follow == "sales":

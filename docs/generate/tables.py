@@ -24,9 +24,10 @@ A process unit is one unit of any of the role's [processes](#processes-of-each-r
 capacity. A facility stays open, unless it has a `closing_cost`. A retailer has no `capacity`, `unit_cost` or
 `opening_cost`. Give both coordinates or neither. [Sites](sites.md) explains sizes, building and closing.""",
     "components": """\
-Each product that is collected costs `price` - `trade_in_price`. A `price` of 0 means that a market takes the goods for
-nothing. A weight is needed for a part or module that reaches bulk recycling, and for goods on a lane that charges or
-emits by the tonne-km. Without a shape, `lifetime` is a whole number of periods, and 0 is the period of sale.""",
+Each product that a retailer collects costs `price` - `trade_in_price`. A `price` of 0 means that a market takes the
+goods for nothing. A weight is needed for a part or module that reaches bulk recycling, and for goods on a lane that
+charges or emits by the tonne-km. Without a shape, `lifetime` is a whole number of periods, and 0 is the period of
+sale.""",
     "bom": """\
 It serves both ways: assembly and manufacturers take these amounts, and disassembly and bulk recycling give them back.
 A product that is only bought, and never taken apart, needs no rows.""",

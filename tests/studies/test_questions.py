@@ -116,6 +116,14 @@ def test_a_dated_setting_has_all_its_rows_moved():
     assert found.expected_profit.values[0] == approx([80 - 36, 80 - 44])
 
 
+def test_a_held_design_never_grows_past_the_max_capacity():
+    """The depot adds 5 to its 5, at 1 each, and a box earns 2. With 5.5 it can add 4.5; with a most of 9, only 4."""
+    rows = REVERSE + returning(12) + site("depot", capacity=5, max_capacity=10, expansion_cost=1)
+    inputs = ["scale.facilities.capacity", "scale.facilities.max_capacity"]
+    found = run(clsc.sensitivity, rows, {"policy.take_back": 0, "sensitivity.inputs": inputs})
+    assert found.held_profit.values == approx(np.array([[19 - 5, 20 - 4.5], [18 - 4, 20 - 5]]))
+
+
 def test_a_threshold_is_where_the_two_hubs_cost_the_same():
     found = result("threshold")
     assert found.switch_at.values == approx([15 / 12], abs=0.01) and np.isnan(found.break_even)
