@@ -45,6 +45,18 @@ def _heights(size: dict[str, float], column: dict[str, int], links: Links, top: 
     return middles
 
 
+def _in_order(links: Links, stages: list[str], column: dict[str, int] | None, top: set[str]) -> Links:
+    """From the top, at both ends. One that passes a column on its way out keeps to the room that it has there."""
+
+    def place(link: tuple[str, str]) -> tuple[int, int]:
+        start, end = map(stages.index, link)
+        if not column or not column[link[0]] + 1 < column[link[1]] == max(column.values()):
+            return start, end
+        return (start, end - len(stages)) if top.intersection(link) else (end, start)
+
+    return {link: links[link] for link in sorted(links, key=place)}
+
+
 def sankey(
     title: str,
     scope: str,
@@ -56,7 +68,8 @@ def sankey(
 ) -> Chart:
     """`order` runs from the top. Bands from or to `top` stay level with their source; others sink to their end."""
     stages = [stage for stage in order if any(stage in link for link in links)]
-    links = {link: links[link] for link in sorted(links, key=lambda link: list(map(stages.index, link)))}
+    column = _columns(stages, links)
+    links = _in_order(links, stages, column, top)
     entering, leaving = (
         {stage: sum(value for link, value in links.items() if link[side] == stage) for stage in stages}
         for side in (1, 0)
@@ -67,7 +80,7 @@ def sankey(
     labels = {stage: full[stage].replace(" (", "<br>(") for stage in stages}
     labels |= {stage: style.short(stage) for stage in stages if entering[stage] and leaving[stage]}
     margin, places, outside = {"l": 8, "r": 8, "t": 20, "b": 20}, {}, []
-    if column := _columns(stages, links):
+    if column:
         middle, last = _heights(size, column, links, top), max(column.values())
         places = {
             "x": style.numbers(np.clip([column[stage] / last for stage in stages], 1e-3, 1), 4),  # 0 means unset
