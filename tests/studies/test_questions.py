@@ -197,7 +197,7 @@ def test_diff_names_each_cell_row_and_setting():
     found = clsc.diff(before, after)
     names = ("change_table", "change_row", "change_column", "before", "after")
     assert set(zip(*(found[name].values for name in names), strict=True)) == {
-        ("settings", "policy.take_back", "", "1.0", "0.5"),
+        ("settings", "policy.take_back", "", "1", "0.5"),
         ("components", "steel", "price", "1", "2"),
         ("facilities", "spare", "", "role collection, opening_cost 99", ""),
         ("facilities", "new", "", "", "role collection"),
