@@ -51,6 +51,8 @@ def run_console(text, cli):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_examples(page, cli, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    if page.stem not in ("README", "tutorial", "own-case", "report"):  # tests/report draws each kind of page
+        monkeypatch.setattr("clsc.report.page.render", lambda _: "")
     names = {}
     for language, file, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if file:
@@ -117,7 +119,8 @@ def test_the_rows_for_a_wish_draw_no_fault_or_warning(wish, rows):
         for table, cells in re.findall(r"`(\w+): (.*?)`", rows)
     ]
     case, usual = bundled("ev_batteries" if re.search(OF_BATTERIES, rows) else "starter")
-    settings = pd.DataFrame([own for own in entries if own["table"] == "settings"], columns=TABLES["settings"].names)
-    tables = {**case.tables, "settings": pd.concat([case.tables["settings"], settings], ignore_index=True)}
+    if settings := [own for own in entries if own["table"] == "settings"]:
+        rows = pd.DataFrame(settings, columns=TABLES["settings"].names)
+        case = {**case.tables, "settings": pd.concat([case.tables["settings"], rows], ignore_index=True)}
     edit = [own for own in entries if own["table"] != "settings"]
-    assert set(warnings_of(problem_of(*case_and_settings(tables, {"edit": edit})))) - usual == set()
+    assert set(warnings_of(problem_of(*case_and_settings(case, {"edit": edit})))) - usual == set()

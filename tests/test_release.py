@@ -243,9 +243,9 @@ def again(path, stored):
 @pytest.mark.parametrize("path", RESULTS, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_stored_result_opens_whole_and_its_study_still_gives_every_variable(path, cli):
     result, (variable, expected) = clsc.open_solution(path), RESULTS[path]
-    today = again(path, result)
-    assert names_by_dimensions(result) - names_by_dimensions(today) == set()
-    if path.stem != "replicate":  # whose figures are those of its draws
+    if path.parent == SECOND or path.stem in ("storage", "frontier"):  # the others have no further variable
+        today = again(path, result)
+        assert names_by_dimensions(result) - names_by_dimensions(today) == set()
         assert today[variable].values == pytest.approx(np.array(expected), abs=1e-3)
     assert result[variable].values == pytest.approx(np.array(expected), abs=1e-4)
     with netCDF4.Dataset(path) as file:

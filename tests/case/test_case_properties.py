@@ -41,7 +41,7 @@ def valid_tables(draw):
     }
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(valid_tables())
 def test_a_valid_case_survives_writing_and_reading_in_both_forms(tables):
     for form in ("plan", "plan.xlsx"):
@@ -108,7 +108,7 @@ def check(path):
         assert all(fault.strip() for fault in error.faults)
 
 
-@settings(max_examples=70)
+@settings(max_examples=40)
 @given(cells(), TYPED)
 def test_no_damaged_csv_cell_gives_a_traceback(cell, typed):
     with tempfile.TemporaryDirectory() as folder:

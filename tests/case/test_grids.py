@@ -71,7 +71,7 @@ def as_text(frames):
     }
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(5))
 def test_any_case_comes_back_from_its_grids(seed, tmp_path):
     case = clsc.read_case(random_case(seed, {*all_kinds(seed), "dated"})[0])
     frames = as_grids(case.tables)

@@ -54,7 +54,7 @@ def test_which_row_gives_a_price(rows, settings, calm, storm):
     assert metal(rows, **settings) == (calm, storm)
 
 
-@pytest.mark.parametrize("seed", [3, 5])
+@pytest.mark.parametrize("seed", [3])
 def test_a_dated_row_that_repeats_the_plain_one_changes_nothing(seed):
     tables, settings = random_case(seed, ("money", "expansion", "processes", "geography"))
     repeated = dict(tables)

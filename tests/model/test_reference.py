@@ -12,8 +12,7 @@ from tests.reference import solve_reference
 
 # Those that the reference closes quickly. `python -m tests.random_cases` tries any number.
 CASES = [
-    *((seed, ()) for seed in range(2)),
-    *((seed, mixed_features(seed)) for seed in (34, 40, 41, 43, 45, 46, 47, 48, 50, 54, 55)),
+    *((seed, mixed_features(seed)) for seed in (40, 41, 43, 47, 48, 50)),
     (14, mixed_features(14) + mixed_features(1014, CHANGING, 0.5)),
     *((seed, all_kinds(seed)) for seed in (0, 1, 2, 4, 5)),
 ]

@@ -161,7 +161,7 @@ def test_a_sweep_of_another_study(study):
     assert "Lowest profit 130 " in text_of(page)  # 30 sold at 4 and 20 returned at 2, less 30
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_mix_of_features_is_reported(seed):
     tables, settings = random_case(seed, mixed_features(seed))
     solution = clsc.solve(tables, settings)

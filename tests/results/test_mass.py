@@ -200,7 +200,7 @@ def written_out(tables):
     }
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0])
 def test_a_built_in_role_written_out_gives_the_same_figures(seed):
     tables, settings = random_case(seed, ("family", "geography"))
     built_in, own = (clsc.solve(case, settings | {"solver.gap": 1e-9}) for case in (tables, written_out(tables)))

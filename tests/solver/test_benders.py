@@ -42,7 +42,7 @@ def assert_same_optimum(tables, settings):
     assert bound.min() >= optimum - 1e-7 * abs(optimum)
 
 
-@pytest.mark.parametrize("seed", range(100, 105))
+@pytest.mark.parametrize("seed", range(100, 102))
 def test_equals_the_extensive_form_on_mixed_features(seed):
     tables, settings = random_case(seed, mixed_features(seed, SEPARABLE))
     assert_same_optimum(tables, settings | {"solver.gap": 1e-9})

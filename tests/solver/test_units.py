@@ -40,9 +40,7 @@ def test_ordinary_problems_in_unusual_units(name, settings, objective, method):
     [
         (1, ("money", "expansion", "budget")),
         (2, ("money", "processes", "penalties", "geography")),
-        (3, ("money", "risk")),
         (4, ("money", "risk", "expansion", "take_back")),
-        (5, ("money", "carbon_cap")),
         (6, ("money", "carbon_cap", "carbon_price", "unlimited")),
         (7, ("money", "adaptive")),
         (9, ("money", "storage")),

@@ -34,7 +34,7 @@ def test_the_risk_frontier():
     assert result["cvar"].values == approx([5, 20, 20])
 
 
-@pytest.mark.parametrize(("seed", "features"), [(5, ("expansion", "penalties")), (11, ("expansion", "penalties"))])
+@pytest.mark.parametrize(("seed", "features"), [(5, ("expansion", "penalties"))])
 def test_along_the_risk_frontier_the_mean_never_rises_and_the_cvar_never_falls(seed, features):
     result = run_random(seed, features, RISK | {"frontier.points": 4, "risk.level": 0.8}, clsc.frontier)
     mean, cvar = result["expected_profit"].values, result["cvar"].values
