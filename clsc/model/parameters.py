@@ -24,15 +24,8 @@ Arrays = dict[str, Any]
 _FROM_NETWORK = (
     *("role", "candidate", "closable", "capacity", "working", "min_throughput", "storage_capacity", "holding_cost"),
     *(*DESIGN_COSTS, "opening_outlay", "expansion_outlay"),
-    *(
-        "process_name",
-        "process_subsidy",
-        "process_limit",
-        "process_co2_kg",
-        "sale_sell",
-        "sale_take_back",
-        "port_is_input",
-    ),
+    *("process_name", "process_subsidy", "process_limit", "process_co2_kg"),
+    *("sale_sell", "sale_take_back", "port_is_input"),
     *("term_process", "term_port", "term_amount", "term_per_quality"),
     *("arc_source", "arc_target", "arc_open", "arc_cost", "arc_co2_kg"),
 )

@@ -53,10 +53,8 @@ def _totals(problem: Problem, outcome: Outcome) -> np.ndarray:
         counted["held"] = values["stock"] @ summing(storing_ports(network), network.sizes["port"]).T
     for kind, amounts in counted.items():
         factors = wide(network[f"{kind}_factor"])
-        regime, at = (
-            states.state_regime % factors.shape[1],
-            (network[f"{kind}_{COUNTS[kind]}"].values, network[f"{kind}_limit"].values),
-        )
+        regime = states.state_regime % factors.shape[1]
+        at = network[f"{kind}_{COUNTS[kind]}"].values, network[f"{kind}_limit"].values
         for own in np.unique(regime):
             matrix = sp.csr_array((factors[:, own], at), (amounts.shape[1], total.shape[1]))
             total[regime == own] += (amounts[regime == own] @ matrix).toarray()
