@@ -6,15 +6,21 @@ import sys
 import tempfile
 import time
 
-from tests.benchmarks.bench_scale import CASES, timed
+import clsc
+from tests.benchmarks.bench_scale import CASES
 from tests.benchmarks.bench_speed import AT_THE_MEAN, with_storage
 from tests.benchmarks.measure import Figure
 from tests.benchmarks.networks import SETTINGS
 
 
 def limited(name, case, settings, limit):
-    spent, solution = timed(case, settings | {"solver.gap": 0, "solver.time_limit": limit})
-    measured = f"{spent:.1f} s with reading and the result; gap {float(solution['gap']):.1%}"
+    started = time.perf_counter()
+    try:
+        found = f"gap {float(clsc.solve(case, settings | {'solver.gap': 0, 'solver.time_limit': limit}).gap):.1%}"
+    except clsc.NoDesign:
+        found = "no design"
+    spent = time.perf_counter() - started
+    measured = f"{spent:.1f} s with reading and the result; {found}"
     return Figure(f"{name}, `solver.time_limit={limit}`", measured, f"{1.1 * limit:.1f} s", spent <= 1.1 * limit)
 
 
