@@ -25,7 +25,7 @@ def pytest_configure():
 
 def pytest_collection_finish():
     gc.freeze()  # else every full collection walks all that the tests import
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
 
 
 class Run(NamedTuple):

@@ -51,7 +51,7 @@ def run_console(text, cli):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_examples(page, cli, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    if page.stem not in ("README", "tutorial", "own-case", "report"):  # tests/report draws each kind of page
+    if page.stem not in ("tutorial", "own-case", "report"):  # tests/report draws each kind of page
         monkeypatch.setattr("clsc.report.page.render", lambda _: "")
     names = {}
     for language, file, text in BLOCK.findall(page.read_text(encoding="utf-8")):

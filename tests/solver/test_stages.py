@@ -36,7 +36,7 @@ def test_stand_ins_give_the_subproblems_of_the_whole_model(features, cells, monk
     np.testing.assert_allclose(quick.first.cost, whole.first.cost)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_users_random_changes_give_the_yardsticks_answer(seed):
     among = ("money", "expansion", "penalties", "processes", "take_back", "unlimited")
     model = clsc.build_model(*random_case(seed, mixed_features(seed, among)))

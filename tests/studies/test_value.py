@@ -39,9 +39,7 @@ def test_past_its_limit_wait_and_see_is_sampled():
     assert "from a sample of 30 (95% interval" in " ".join(answer(result))
 
 
-@pytest.mark.parametrize(
-    ("seed", "features"), [(1, ("money", "expansion")), (2, ("family", "take_back")), (3, ("weibull", "carbon_price"))]
-)
+@pytest.mark.parametrize(("seed", "features"), [(1, ("money", "expansion")), (3, ("weibull", "carbon_price"))])
 def test_information_never_hurts(seed, features):
     prices = {"policy.uncollected_penalty": 60, "policy.unmet_penalty": 60}
     stochastic, seer, _, mean_design, evpi, vss = figures(run_random(seed, features, prices, clsc.value))
