@@ -61,7 +61,8 @@ Source = str | os.PathLike | Mapping[str, pd.DataFrame] | xr.Dataset | Case
 
 
 def findings_of(case: Case) -> Findings:
-    return Findings(dict(case._reading.places), warnings=list(case._reading.warnings))
+    reading = case._reading
+    return Findings(dict(reading.places), warnings=list(reading.warnings), look_alikes=dict(reading.look_alikes))
 
 
 def read_case(source: Source = "jordan_ac", *, encoding: str | None = None) -> Case:
@@ -131,7 +132,7 @@ def _from_frames(frames: Mapping[Any, Any], findings: Findings) -> Sheets:
 
 
 def _checked(name: str, sheets: Sheets, findings: Findings, stored: settings.Flat | None = None) -> Case:
-    tables = type_tables(sheets, findings)
+    tables = type_tables(sheets, "sheets" if stored is None else "result", findings)
     check_tables(tables, findings)
     own = read_settings(tables["settings"], findings)
     findings.raise_faults()

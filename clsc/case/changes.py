@@ -39,7 +39,7 @@ def apply_changes(tables: Tables, changes: Mapping[str, Any], findings: Findings
         name: [Sheet(rows.index.to_numpy(), {c: rows[c].to_numpy() for c in TABLES[name].names}, ",")]
         for name, rows in draft.items()
     }
-    changed = type_tables(sheets, findings)
+    changed = type_tables(sheets, "changes", findings)
     for name, rows in draft.items():
         if "edited" in rows:  # the entry that wrote each row last: where dated rows overlap, the later one wins
             changed[name]["edited"] = rows["edited"].fillna(0).astype(int)

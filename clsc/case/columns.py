@@ -3,9 +3,16 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from clsc.limits import LARGEST_NUMBER
+
+_ACCENTS = re.compile("[\u0300-\u0333\u0339-\u036f]")  # those between are strokes through a letter
+_INVISIBLE = re.compile("[\xad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
+_PLAIN_LETTERS = str.maketrans({"ł": "l", "ø": "o", "đ": "d", "ħ": "h", "ı": "i", "æ": "ae", "œ": "oe", "’": "'"})
+_SPACING = re.compile(r"(?<=\S)[\s_\-\u2010-\u2015]+(?=\S)")
+_GAP_BESIDE_A_LETTER = re.compile(r"(?<!\d) | (?!\d)")
 
 
 def keyword(text: str) -> str:
@@ -16,6 +23,17 @@ def keyword(text: str) -> str:
 def same_text(name: str) -> str:
     """The spelling that other names are compared in: an accent or a space can be stored in two ways."""
     return unicodedata.normalize("NFC", name).replace("\xa0", " ")
+
+
+@lru_cache(2**16)
+def plain_spelling(name: str) -> str:
+    """A name without its letter case, accents, spaces and hyphens, by which look-alikes are found.
+
+    A gap between two digits stays, as `1-11` is not `11-1`.
+    """
+    if not name.isascii():
+        name = _ACCENTS.sub("", unicodedata.normalize("NFKD", _INVISIBLE.sub("", name)))
+    return _GAP_BESIDE_A_LETTER.sub("", _SPACING.sub(" ", name.casefold().translate(_PLAIN_LETTERS).strip()))
 
 
 @dataclass(frozen=True)

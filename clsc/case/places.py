@@ -85,6 +85,7 @@ class Findings:
     found: list[str] = field(default_factory=list)  # all files or sheets, by name
     mass_unit: str = ""  # that weights in headings were converted to
     guessed: list[str] = field(default_factory=list)  # files whose encoding was assumed
+    look_alikes: dict[str, tuple[frozenset[str], ...]] = field(default_factory=dict)  # already reported, by spelling
 
     def place(self, table: str) -> Place:
         table = "processes" if table == "process_costs" else table

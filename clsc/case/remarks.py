@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from clsc.case.columns import plain_spelling
 from clsc.case.currencies import mixed
 from clsc.case.formats.sheets import Mark
 from clsc.case.places import Tables
@@ -13,6 +14,7 @@ from clsc.case.units import IN_DOUBT, Unit, unit_of
 _NO_UNIT = re.compile(
     r"(?<![\w/'])[A-Z]\.|(?<![\w'’$€£×])(?<!x )(?<!in )(?<!per )[1-9][\d,.]*(?: [a-z]+ion)? (?=[a-z]{4})"
 )
+_AROUND_A_NAME = re.compile(r"(?i)\b(scenario|case|mode|by|for|only|rates?|costs?|prices?|demand)\b|[:()]")
 _FOR_BUYING = re.compile(r"(?i)\b(purchas\w*|buy\w*|costs?)\b")
 
 
@@ -47,14 +49,17 @@ def _signs(unit: Unit) -> set[tuple[str, float]]:
 
 def _whom_it_is_for(table: str, mark: Mark, tables: Tables) -> Iterator[str]:
     rows = tables[table][tables[table].index.isin(mark.rows)]
-    bare = (
-        re.sub(r"(?i)\b(scenario|case|for|only|rates?|costs?|prices?|demand)\b|[:()]", " ", mark.text)
-        .strip()
-        .casefold()
-    )
-    named = {"scenario": tables["scenarios"].scenario, "component": tables["components"].component}
-    for column in ("scenario", "component", "period"):
-        is_named = re.fullmatch(r"20\d\d", bare) if column == "period" else bare in set(named[column].str.casefold())
+    subject = plain_spelling(_AROUND_A_NAME.sub(" ", mark.text))
+    named = {
+        "scenario": tables["scenarios"].scenario,
+        "component": tables["components"].component,
+        "mode": {*tables["lanes"]["mode"].unique(), *tables["limits"]["mode"]} - {""},
+    }
+    for column in (*named, "period"):
+        if column == "period":
+            is_named = bool(re.fullmatch(r"20\d\d", subject))
+        else:
+            is_named = subject in map(plain_spelling, named[column])
         if is_named and len(rows) and column in rows and (rows[column].isna() | (rows[column] == "")).all():
             yield (
                 f"{mark.where}: '{mark.text}' names a {column}, but the rows under it hold for every {column}. If they "

@@ -15,12 +15,13 @@ from clsc.case.percentages import check_percentages
 from clsc.case.places import Findings
 from clsc.case.schema import TABLES
 from clsc.case.spans import filled, is_date, is_dated, span_text
+from clsc.case.spellings import Origin, settle_spellings
 from clsc.errors import listing
 
 _NONE = Sheet(np.zeros(0, int), {})
 
 
-def type_tables(sheets: Sheets, findings: Findings) -> dict[str, pd.DataFrame]:
+def type_tables(sheets: Sheets, origin: Origin, findings: Findings) -> dict[str, pd.DataFrame]:
     """Every declared table with every declared column. Blanks are NaN in numbers and "" in text."""
     readable = {name: [sheet for sheet in sheets.get(name, ()) if sheet is not None] for name in TABLES}
     decimal_mark, spellings = decimal_clues(readable), dict[str, str]()
@@ -34,6 +35,7 @@ def type_tables(sheets: Sheets, findings: Findings) -> dict[str, pd.DataFrame]:
         marks[name] = [mark for sheet in readable[name] for mark in (*sheet.marks, *marks_in(sheet, table, findings))]
         for sheet, part in zip(readable[name], parts, strict=False):
             _tell(sheet, table, part, findings)
+    settle_spellings(tables, origin, findings)
     convert(tables, marks, findings)
     for name, table in TABLES.items():
         _check_ranges(table, tables[name], findings)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from clsc.case.columns import same_text
+from clsc.case.columns import plain_spelling, same_text
 from clsc.case.places import Findings, Tables
 from clsc.case.sets import sets_of
 from clsc.errors import suggest
@@ -27,11 +27,24 @@ class Forced(NamedTuple):
 
 
 def as_spelt(rules: DesignRules, tables: Tables) -> DesignRules:
-    """With names as the tables spell them. A list is cut at commas, so pieces that name nothing are joined again."""
+    """The rules, with each name as the tables spell it.
+
+    A list is cut at commas, so pieces that name nothing are joined again. A name may differ in letter case, accents or
+    spacing, if only one facility, site, group or role is spelt like it.
+    """
     if not (rules.open or rules.closed):
         return rules
     names = sets_of(tables["facilities"], tables["groups"]).keys()
     known = {tuple(piece.strip() for piece in re.split("[,;]", same_text(name))): name for name in names}
+    look_alikes: dict[tuple[str, ...], list[str]] = {}
+    for name in names:
+        look_alikes.setdefault(tuple(map(plain_spelling, re.split("[,;]", name))), []).append(name)
+
+    def named_by(pieces: list[str]) -> str | None:
+        unquoted = tuple(piece.strip(" '\"") for piece in pieces)
+        alike = look_alikes.get(tuple(map(plain_spelling, unquoted)), [])
+        exact = known.get(tuple(piece.strip() for piece in pieces)) or known.get(unquoted)
+        return exact or (alike[0] if len(alike) == 1 else None)
 
     def spelt(given: tuple[str, ...]) -> Iterator[str]:
         if set(given) <= names:
@@ -39,10 +52,7 @@ def as_spelt(rules: DesignRules, tables: Tables) -> DesignRules:
             return
         while given:
             for count in range(min(len(given), max(map(len, known))), 0, -1):
-                pieces = re.split("[,;]", same_text(",".join(given[:count])))
-                if name := known.get(tuple(piece.strip() for piece in pieces)) or known.get(
-                    tuple(piece.strip(" '\"") for piece in pieces)
-                ):
+                if name := named_by(re.split("[,;]", same_text(",".join(given[:count])))):
                     break
             yield name or given[0]
             given = given[count:]

@@ -16,6 +16,7 @@ from clsc.model.problem import case_and_settings, problem_of
 from clsc.studies.check import understood
 
 DATA = Path(__file__).parents[2] / "data"
+SHEETS = Path(__file__).parents[1] / "fixtures" / "sheets"
 PAPER_PROFIT = pytest.approx(1_287_539.2, abs=0.5)  # from two independent implementations of the paper's data
 NAME_COLUMNS = ("facility", "component", "parent", "source", "target", "product", "branch", "scenario")
 SHARES = ("probability", "recycling_ratio", "return_rate", "return_quality")
@@ -26,6 +27,12 @@ def grids(case="jordan_ac"):
     """By table, its rows, with the header first."""
     paths = sorted((DATA / case).glob("*.csv"))
     return {path.stem: list(csv.reader(path.read_text(encoding="utf-8").splitlines())) for path in paths}
+
+
+def shredders(**changed):
+    """The case of fixtures/sheets/clean, with some tables given anew as `rows_of` takes them, or left out by None."""
+    tables = grids(SHEETS / "clean") | {name: text and rows_of(text) for name, text in changed.items()}
+    return {name.replace("__", "."): rows for name, rows in tables.items() if rows is not None}
 
 
 def rows_of(text):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from clsc import limits
-from clsc.case.columns import Table, keyword
+from clsc.case.columns import Table, keyword, plain_spelling
 from clsc.case.formats.headings import (
     Heading,
     bare,
@@ -27,7 +27,7 @@ from clsc.case.spans import names_a_period
 from clsc.case.units import stated_in
 from clsc.errors import BadInput
 
-Spellings = Mapping[str, set[str]]  # names, by their keyword
+Spellings = Mapping[str, set[str]]  # names, by their plain spelling
 _BESIDE_A_MATRIX = ("component", "mode", "period", "scenario")
 _SUMMARY = re.compile(r"((grand_)?totals?|sum|average|avg)(_|$)")
 _TARGETS_DOWN = re.compile(r"(?i)\W*(to|target|destination)\W+(from|source|origin)\b")
@@ -50,7 +50,7 @@ def is_period(heading: Any) -> bool:
 
 
 def is_among(cell: Any, names: Spellings) -> bool:
-    return not is_blank(cell) and keyword(as_name(cell)) in names
+    return not is_blank(cell) and plain_spelling(as_name(cell)) in names
 
 
 def by_period(block: Block, table: Table, column: str, unit: str, only: str, findings: Findings) -> Sheet:
@@ -133,8 +133,10 @@ def matrix(block: Block, table: Table, column: str, unit: str, names: Spellings,
 
 def _as_named(heading: Any, names: Spellings) -> Any:
     """Like any heading, a target may be in another letter case, if only one name is spelt so."""
-    own = names.get(keyword(as_name(heading)), ())
-    return next(iter(own)) if len(own) == 1 and isinstance(heading, str) else heading
+    if not isinstance(heading, str):
+        return heading
+    alike = [name for name in names.get(plain_spelling(heading), ()) if keyword(name) == keyword(heading)]
+    return alike[0] if len(alike) == 1 else heading
 
 
 def _spread_out(block: Block, table: Table, plan: _Plan, findings: Findings) -> Sheet:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clsc.case.columns import keyword
+from clsc.case.columns import plain_spelling
 from clsc.case.formats.asides import without_asides
 from clsc.case.formats.blocks import block_of_frame, blocks_of
 from clsc.case.formats.forms import Form
@@ -27,7 +27,8 @@ _NAMING = {"facilities": ("facility", "option_at", "role"), "components": ("comp
 
 def read_sheets(titles: list[Title], load: Load, findings: Findings) -> dict[str, list[Sheet | None]]:
     found: dict[str, list[Sheet | None]] = {}
-    names = {role: {role} for role in ROLES}  # that a grid's headings may be. The tables that give them are read first
+    # The names that a grid's headings may be. The tables that give them are read first.
+    names = {plain_spelling(role): {role} for role in ROLES}
     for title in sorted(titles, key=lambda title: title.table.name not in _NAMING):
         table, form = title.table, Form(title, names)
         try:
@@ -43,7 +44,7 @@ def read_sheets(titles: list[Title], load: Load, findings: Findings) -> dict[str
             found.setdefault(table.name, []).extend(sheets)
         for cells in (sheet.cells.get(column, ()) for sheet in sheets or () for column in _NAMING.get(table.name, ())):
             for name in {as_name(cell).strip() for cell in set(cells) if not is_blank(cell)}:
-                names.setdefault(keyword(name), set()).add(name)
+                names.setdefault(plain_spelling(name), set()).add(name)
     return without_asides({name: _numbered(name, sheets, findings) for name, sheets in found.items()}, findings)
 
 
