@@ -2,13 +2,10 @@
 
 import json
 import os
-import re
 import shutil
 import tempfile
 import threading
-import unicodedata
 import uuid
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -20,13 +17,14 @@ import xarray as xr
 
 from clsc import integrity
 from clsc.errors import BadInput
+from clsc.netcdf.datasets import StoredGroup, decode, encode
+from clsc.netcdf.names import legal_name
 
 FORMAT_VERSION = 1
 SCRATCH = ".clsc-*.partial"
 _CHUNK_CELLS = 2**17
 _COMPRESS_FROM = 256  # cells; below this a chunk's index takes more room than compression saves
 _HOLLOW_FROM = 4096  # cells for each pair
-_NAME_BYTES = 250
 _WINDOWS = os.name == "nt"  # where the library reads a path in the local code page, and is given UTF-8
 _HDF5 = threading.Lock()  # the HDF5 library is not thread-safe
 
@@ -41,7 +39,11 @@ class Result(xr.Dataset):
         return groups_of(self)[name]
 
     def to_netcdf(self, path: Any = None, *args: Any, **options: Any) -> Any:
-        """Write the result with its groups. With any further option it is xarray's method, which leaves them out."""
+        """Write the result with its groups, and with whatever was added to it, so that `open_solution` reads it equal.
+
+        Raises BadInput, and writes nothing, if some part cannot be stored. With any further option this is xarray's
+        own method, which leaves the groups out.
+        """
         if args or options or not isinstance(path, str | os.PathLike):
             return super().to_netcdf(path, *args, **options)
         return write(self, Path(path).expanduser())
@@ -83,12 +85,8 @@ def discard(scratch: Path) -> None:
 
 
 def dimension_of(key: str) -> str:
-    """A swept setting's name, as NetCDF allows it: composed, with no slash, and not too long."""
-    name = re.sub(r"[/\x00-\x1f\x7f]", "_", unicodedata.normalize("NFC", key)).rstrip()
-    if len(spelt := name.encode(errors="replace")) <= _NAME_BYTES:
-        return spelt.decode()
-    start, end = (part.decode(errors="ignore") for part in (spelt[:150], spelt[-60:]))
-    return f"{start}~{zlib.crc32(spelt):08x}~{end}"
+    """The name of the dimension that a sweep gives to the setting `key`."""
+    return legal_name(key)
 
 
 @contextmanager
@@ -119,15 +117,19 @@ def _for_reading(path: Path) -> Iterator[Path]:
 
 
 def write(result: xr.Dataset, path: Path) -> None:
+    """Saves the result and its groups. If that fails, it raises BadInput and leaves `path` as it was."""
+    try:
+        _check_own_attributes(result.attrs)
+        root = encode(result, {name.partition("/")[0] for name in groups_of(result)})
+        groups = {name: encode(group) for name, group in groups_of(result).items()}
+    except BadInput as error:
+        raise BadInput(f"{path} was not written: {error}") from None
     try:
         with whole(path) as scratch, _for_netcdf(scratch, writing=True) as name:
             scratch.touch()  # the library reports every failure to create a file as "Permission denied"
             with _HDF5:
                 try:
-                    _write_plain(result, name)
-                except TypeError:  # the user has added something that needs xarray's encoding, such as a date
-                    for group, dataset in [(None, result), *groups_of(result).items()]:
-                        xr.Dataset.to_netcdf(dataset, name, "a" if group else "w", group=group, engine="netcdf4")
+                    _write_groups(root, groups, name)
                 except (OSError, RuntimeError):
                     os.truncate(scratch, 0)  # the library keeps a failed file open, and with it the disk space
                     raise
@@ -139,11 +141,31 @@ def write(result: xr.Dataset, path: Path) -> None:
         ) from None
 
 
-def _write_plain(result: xr.Dataset, path: Path) -> None:
+def _check_own_attributes(attrs: Mapping[str, Any]) -> None:
+    """Refuses a user's value in an attribute by which `read` knows a result, since the file would not open."""
+    version = attrs.get("format_version", FORMAT_VERSION)
+    is_sound = {"format_version": isinstance(version, int | np.integer) and version <= FORMAT_VERSION}
+    is_sound["settings"] = _is_json_mapping(attrs.get("settings", "{}"))
+    is_sound["study"] = isinstance(attrs.get("study", ""), str)
+    for name, sound in is_sound.items():
+        if not sound:
+            raise BadInput(
+                f"clsc needs its own value in the attribute {name!r}. Restore it, and give yours another name."
+            )
+
+
+def _is_json_mapping(text: Any) -> bool:
+    try:
+        return isinstance(json.loads(text), dict)
+    except (ValueError, TypeError):
+        return False
+
+
+def _write_groups(root: StoredGroup, groups: Mapping[str, StoredGroup], path: Path) -> None:
     # Through netCDF4 itself: xarray leaves define mode after each variable, which takes several times as long.
     with netCDF4.Dataset(path, "w") as file:
-        pending = _define(file, result)
-        for name, group in groups_of(result).items():
+        pending = _define(file, root)
+        for name, group in groups.items():
             pending += _define(file.createGroup(name), group)
         for variable, values in pending:
             if _is_hollow(values):
@@ -166,28 +188,20 @@ def _write_hollow(variable: netCDF4.Variable, values: np.ndarray) -> None:
     variable.delncattr("_FillValue")
 
 
-def _define(group: netCDF4.Dataset, dataset: xr.Dataset) -> list[tuple[netCDF4.Variable, np.ndarray]]:
-    group.setncatts(dataset.attrs)
-    for dimension, size in dataset.sizes.items():
-        group.createDimension(str(dimension), size)
-    auxiliary = {str(name): set(c.dims) for name, c in dataset.coords.variables.items() if name not in dataset.dims}
+def _define(group: netCDF4.Dataset, stored: StoredGroup) -> list[tuple[netCDF4.Variable, np.ndarray]]:
+    """Declares a group's dimensions and variables, and returns the values that are still to be written."""
+    group.setncatts(stored.attrs)
+    for dimension, size in stored.sizes.items():
+        group.createDimension(dimension, size)
     pending = []
-    for name, array in dataset.variables.items():
-        values, attrs = array.values, dict(array.attrs)
-        if values.dtype == bool:
-            values, attrs["dtype"] = values.astype("i1"), "bool"  # xarray's convention
+    for name, (dims, values, attrs) in stored.variables.items():
         is_text = values.dtype.kind in "OUT"
         options: dict[str, Any] = {}
         if not is_text and values.size >= _COMPRESS_FROM:
             options = {"compression": "zlib", "complevel": 1, "shuffle": False, "chunksizes": _chunks(values.shape)}
         if _is_hollow(values):
             options |= {"fill_value": 0.0, "chunksizes": [1, 1, *_chunks(values.shape[2:])]}
-        variable = group.createVariable(
-            str(name), str if is_text else values.dtype, tuple(map(str, array.dims)), **options
-        )
-        labels = [label for label, dims in auxiliary.items() if dims <= set(array.dims)]
-        if labels and name not in dataset.coords:
-            attrs["coordinates"] = " ".join(labels)
+        variable = group.createVariable(name, str if is_text else values.dtype, dims, **options)
         variable.setncatts(attrs)
         variable.set_auto_maskandscale(False)
         if values.size:
@@ -243,14 +257,15 @@ def read(path: Path, *, only_case: bool = False) -> Result:
                 root = groups["/"]
                 _check_format(root.attrs, path)
                 wanted = {n[1:]: g for n, g in groups.items() if g.variables and (not only_case or "/case/" in n)}
-                loaded = {key: group.load().drop_encoding() for key, group in wanted.items()}
-                return with_groups(loaded.pop("", xr.Dataset(attrs=root.attrs)), loaded)
+                loaded = {key: decode(group.load().drop_encoding()) for key, group in wanted.items()}
+                main = loaded.pop("") if "" in loaded else decode(xr.Dataset(attrs=root.attrs))
+                return with_groups(main, loaded)
             finally:
                 for group in groups.values():
                     group.close()
     except PermissionError:
         raise BadInput(f"{path} cannot be read (Permission denied). Check its permissions.") from None
-    except (OSError, RuntimeError, ValueError, KeyError, AttributeError) as error:
+    except (OSError, RuntimeError, ValueError, LookupError, AttributeError, TypeError, ArithmeticError) as error:
         raise BadInput(
             f"{path} cannot be read: it is cut off, damaged or not NetCDF ({getattr(error, 'strerror', error)}). "
             "Copy it again, or repeat its run."
@@ -279,5 +294,5 @@ def _check_format(attrs: Mapping[str, Any], path: Path) -> None:
         )
     if not isinstance(version, int | np.integer) or not {"study", "settings"} <= attrs.keys():
         raise BadInput(f"{path} is not a result of clsc. Name a file that clsc wrote, such as solution.nc.")
-    if not isinstance(json.loads(str(attrs["settings"])), dict):
+    if not _is_json_mapping(attrs["settings"]):
         raise ValueError("its settings are not a mapping")

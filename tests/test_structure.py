@@ -20,6 +20,7 @@ STAGES = [
         "settings",
         "cluster",
         "integrity",
+        "netcdf",
         "store",
         "spreadsheets",
     ),
