@@ -53,5 +53,7 @@ def test_solves_the_bundled_case_from_any_directory(form, tmp_path):
     assert "1,287,539" in run(environment / "bin" / "clsc", cwd=elsewhere)
     assert len(list(elsewhere.glob("outputs/**/solution.nc"))) == len(list(elsewhere.glob("outputs/**/*.html"))) == 1
     if form is wheel:
+        outlines = "from clsc import countries; print(len(countries.rings_in(-25, 63, -13, 67)) > 0)"  # Iceland
+        assert run(python, "-c", outlines, cwd=elsewhere).strip() == "True"
         swept = run(environment / "bin" / "clsc", "-m", "levels.demand=1,1.1", "design.closed=[h2]", cwd=elsewhere)
         assert "1,497,800" in swept

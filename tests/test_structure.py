@@ -17,6 +17,7 @@ STAGES = [
         "labelled",
         "indexing",
         "bundled",
+        "countries",
         "settings",
         "cluster",
         "integrity",

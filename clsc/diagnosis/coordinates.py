@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from clsc import bundled
+from clsc import countries
 from clsc.case.case import findings_of
 from clsc.errors import listing
 from clsc.model.problem import Problem
@@ -45,12 +45,13 @@ def misplaced(problem: Problem) -> Iterator[str]:
 
 @lru_cache(8)
 def _share_on_land(latitude: tuple[float, ...], longitude: tuple[float, ...]) -> float:
-    import shapefile
+    """The share of the points that lie in some country. It is NaN, which passes no test, without the outlines."""
     import shapely
 
-    on_land, box = np.zeros(len(latitude), bool), (min(longitude), min(latitude), max(longitude), max(latitude))
-    for country in filter(None, shapefile.Reader(shp=bundled.countries()).iterShapes(bbox=box)):
-        for ring in np.split(np.array(country.points), country.parts[1:]):
-            if (ring.min(axis=0) <= box[2:]).all() and (ring.max(axis=0) >= box[:2]).all():
-                on_land |= shapely.contains_xy(shapely.Polygon(ring), longitude, latitude)
+    rings = countries.rings_in(min(longitude), min(latitude), max(longitude), max(latitude))
+    if rings is None:
+        return np.nan
+    on_land = np.zeros(len(latitude), bool)
+    for ring in rings:
+        on_land |= shapely.contains_xy(shapely.Polygon(ring), longitude, latitude)
     return float(on_land.mean())

@@ -32,13 +32,14 @@ _PLACES = ("retailer", "origin")  # there are many, so they are small and lie be
 _OWN_SYMBOLS = ("hexagon", "cross", "hourglass", "bowtie")
 _HEIGHT, _WIDTH = 620, 940  # pixels of the map on a desktop, for which names are kept apart
 _MOST_NAMES = 40
+_LAND, _SEA = "#FBFAF7", "#E4EEF5"
 
 
 class Ground(NamedTuple):
     x: np.ndarray  # by facility
     y: np.ndarray
     pixel: float
-    land: Spec
+    land: Spec | None  # None if the outlines cannot be read
     ranges: list[list[float | None]]
 
 
@@ -100,10 +101,12 @@ def ground_of(result: xr.Dataset) -> Ground:
     pixel = float(max(2 * half[0] / _WIDTH, 2 * half[1] / _HEIGHT))
     # Wider than the sites need, because a page of another shape shows more around them.
     reach = np.maximum(half * 1.1, [0.75 * _WIDTH * pixel, 1.6 * half[0]])
-    land = outlines(*(centre - reach).tolist(), *(centre + reach).tolist(), 0.7 * pixel)
-    trace = {"x": land[0], "y": land[1], "mode": "lines", "fill": "toself", "fillcolor": "#FBFAF7"}
+    land = None
+    if rings := outlines(*(centre - reach).tolist(), *(centre + reach).tolist(), 0.7 * pixel):
+        look = {"mode": "lines", "fill": "toself", "fillcolor": _LAND, "line": {"color": "#B9C2CB", "width": 0.7}}
+        land = {"x": rings[0], "y": rings[1]} | look
     ranges = [style.numbers([middle - room, middle + room], 4) for middle, room in zip(centre, half, strict=True)]
-    return Ground(*_fan_out(x, y, pixel), pixel, trace | {"line": {"color": "#B9C2CB", "width": 0.7}}, ranges)
+    return Ground(*_fan_out(x, y, pixel), pixel, land, ranges)
 
 
 def on_ground(
@@ -112,13 +115,14 @@ def on_ground(
     """`named` are the sites to name, as far as there is room beside those that are `marked`."""
     known = placed(result)
     missing = f"; {(~known).sum()} of {len(known)} sites have no coordinates" * (not known.all())
-    credit = {"text": "Made with Natural Earth", "x": 1, "y": 0, "xref": "paper", "yref": "paper", "showarrow": False}
+    note = "Made with Natural Earth" if ground.land else "The country outlines could not be read. Install clsc again."
+    credit = {"text": note, "x": 1, "y": 0, "xref": "paper", "yref": "paper", "showarrow": False}
     return style.chart(
         title,
-        [ground.land, *data],
+        [ground.land, *data] if ground.land else data,
         scope + missing,
         _HEIGHT + 80,
-        plot_bgcolor="#E4EEF5",
+        plot_bgcolor=_SEA if ground.land else _LAND,
         margin={"l": 0, "r": 0, "t": 8, "b": 0},
         annotations=[*_names(result, named, marked, *ground[:3]), credit | {"font": {"size": 10, "color": GREY}}],
         xaxis={"visible": False, "range": ground.ranges[0]},
