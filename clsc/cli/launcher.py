@@ -15,7 +15,7 @@ class ClusterLauncher(Launcher):
     """A job's value comes back to the callback `on_job_end`, so workers need no shared disk."""
 
     def __init__(self, cluster: str | None = None) -> None:
-        self.cluster = cluster
+        self.cluster = None if cluster == "none" else cluster  # Hydra passes `none` on as text
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
         self.context, self.task, self.config = hydra_context, task_function, config

@@ -1,5 +1,9 @@
 """clsc does as Hydra says: what it composes for a job, its folders and records, its grammar and its launchers."""
 
+import re
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -16,6 +20,7 @@ from clsc.settings import flatten
 from tests.cli.test_experiments import experiment
 from tests.helpers import loop
 from tests.helpers.loop import QUIET
+from tests.test_docs import BLOCK, ROOT
 
 TIED = "levels:\n  return_rate: ${levels.demand}\n"
 
@@ -130,3 +135,43 @@ def test_the_launchers_give_the_same_sweep(cli):
         assert done.status == 0, done.err
         xr.testing.assert_equal(*(xr.load_dataset(f"{folder}/sweep.nc") for folder in ("own", name)))
         assert loop.saved_profit(f"{name}/0") == approx(loop.profit(0.5))
+
+
+# Runs a script. Before Python 3.14, it first gives argparse the check of help texts that Python 3.14 has.
+AS_ON_PYTHON_3_14 = """
+import argparse, runpy, sys
+
+def check_help(parser, action):
+    if not isinstance(action.help, str | None):
+        raise ValueError("badly formed help string")
+
+def add_argument(parser, *names, unchecked=argparse.ArgumentParser.add_argument, **options):
+    action = unchecked(parser, *names, **options)
+    parser._check_help(action)
+    return action
+
+if sys.version_info < (3, 14):
+    argparse.ArgumentParser._check_help, argparse.ArgumentParser.add_argument = check_help, add_argument
+sys.argv.pop(0)
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+
+
+def run_as_on_python_3_14(script, words, folder):
+    (folder / "my_study.py").write_text(script, encoding="utf-8")
+    return subprocess.run([sys.executable, "-c", AS_ON_PYTHON_3_14, *words], cwd=folder, capture_output=True, text=True)
+
+
+def test_the_docs_own_application_runs_on_python_3_14(tmp_path):
+    """It runs with no workers, which test_cluster.py covers. The profit is the paper's."""
+    page = (ROOT / "docs" / "cluster.md").read_text(encoding="utf-8")
+    (script,) = (text for _, file, text in BLOCK.findall(page) if file == "my_study.py")
+    (command,) = re.findall(r"^python (my_study\.py .*)=local$", page, re.M)
+    done = run_as_on_python_3_14(script, shlex.split(command + "=none"), tmp_path)
+    assert done.returncode == 0 and "Demand 1.1 earns 1,497,800" in done.stdout, done.stderr
+
+
+def test_hydra_still_needs_the_docs_line_for_python_3_14(tmp_path):
+    """When this fails, Hydra is mended, and the line can go."""
+    script = "import hydra\nhydra.main(version_base='1.3')(print)()"
+    assert "badly formed help string" in run_as_on_python_3_14(script, ["my_study.py"], tmp_path).stderr
