@@ -37,16 +37,17 @@ def marks_in(sheet: Sheet, table: Table, findings: Findings) -> Iterator[Mark]:
     for name, cells in sheet.cells.items():
         if cells.dtype != object or not (table[name].unit or table[name].type == "value") or _is_plain(cells):
             continue
-        found: dict[tuple[str, float], list[int]] = {}
+        found: dict[tuple[str, float, str], list[int]] = {}
         for row, cell in zip(sheet.rows.tolist(), cells.tolist(), strict=True):
             if isinstance(cell, Formatted):
-                found.setdefault((cell.unit, cell.hidden), []).append(row)
+                found.setdefault((cell.unit, cell.hidden, cell.false_point), []).append(row)
             elif isinstance(cell, Percentage):
-                found.setdefault(("%", 0.01), []).append(row)
+                found.setdefault(("%", 0.01, ""), []).append(row)
             elif isinstance(cell, str) and (sign := _SIGN.search(cell)) and digits_of(cell):
-                found.setdefault(("%", 0.01) if sign[0] in "%٪" else (sign[0], 1), []).append(row)
-        for (text, hidden), rows in found.items():
-            yield Mark(name, text, findings.place(table.name).cell(rows[0], name), np.array(rows), True, hidden)
+                found.setdefault(("%", 0.01, "") if sign[0] in "%٪" else (sign[0], 1, ""), []).append(row)
+        for (text, hidden, false_point), rows in found.items():
+            where = findings.place(table.name).cell(rows[0], name)
+            yield Mark(name, text, where, np.array(rows), True, hidden, false_point)
 
 
 def _is_plain(cells: np.ndarray) -> bool:
@@ -212,12 +213,10 @@ def _number(cell: Any, column: Column, decimal_mark: DecimalMark) -> float:
 def _setting_value(cell: Any, decimal_mark: DecimalMark) -> str:
     """Text, in which a number that was typed with a separator or a sign is made plain."""
     text = as_name(cell)
-    if (
-        isinstance(cell, Formatted)
-        and ((unit := unit_of(cell.unit)).scale != cell.hidden or unit.percent)
-        and cell.unit
-    ):
-        raise ValueError(f"its format shows '{cell.unit}', but a setting is read as it stands. Type it in full.")
+    if isinstance(cell, Formatted) and cell.unit:
+        unit = unit_of(cell.unit)
+        if unit.scale != cell.hidden or unit.percent or cell.false_point not in ("", ".000", ",000"):
+            raise ValueError(f"its format shows '{cell.unit}', but a setting is read as it stands. Type it in full.")
     if isinstance(cell, str) and re.search(r"\d[.,'’\s]\d|[%$€£]|\d [A-Z]{3}$", text):
         try:
             return as_name(read_number(text, decimal_mark))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from clsc.case import currencies
 from clsc.case.columns import Column
+from clsc.case.distance_units import DISTANCE_COLUMNS, distance_unit_of, gives_a_length, may_not_be_km, without_mileage
 from clsc.case.formats.sheets import Mark
 from clsc.case.own_settings import plain_value
 from clsc.case.places import Findings, Tables
@@ -91,11 +92,14 @@ def _convert_column(table: str, column: Column, marks: list[Mark], case: _Case) 
     for at, own in _groups(rows.index, marks):
         if not len(at := at[np.isfinite(values[at])]):
             continue
+        if column.unit == "km" and any(gives_a_length(without_mileage(mark.text)) for mark in own):
+            own = [mark._replace(text=without_mileage(mark.text).strip()) for mark in own]
         where, text = own[-1].where, "', '".join(dict.fromkeys(mark.text for mark in own if mark.text))
         try:
             factor = np.broadcast_to(_factor(table, column, rows.iloc[at], own, case), len(at))
         except Uncertain as error:
-            findings.faults.append(f"{where}: {column.name} is given in '{text}'. {error}")
+            given = f"{column.name} is given in '{text}'. " if text else ""
+            findings.faults.append(f"{where}: {given}{error}")
             findings.unreadable.add((table, column.name))
             values[at] = np.nan
             continue
@@ -109,7 +113,7 @@ def _convert_column(table: str, column: Column, marks: list[Mark], case: _Case) 
 
 
 def _together(marks: list[Mark]) -> Unit:
-    units = [unit_of(mark.text) for mark in marks]
+    units = [(distance_unit_of if mark.column in DISTANCE_COLUMNS else unit_of)(mark.text) for mark in marks]
     whole = [own for own, mark in zip(units, marks, strict=True) if not mark.in_cells and (own.currency or own.of)]
     scales = {own.scale for own in units if own.scale != 1} | {own.scale for own in whole}
     of, per = ({kind: size for own in units for kind, size in getattr(own, side).items()} for side in ("of", "per"))
@@ -127,8 +131,13 @@ def _together(marks: list[Mark]) -> Unit:
 def _factor(table: str, column: Column, rows: pd.DataFrame, marks: list[Mark], case: _Case) -> np.ndarray | float:
     unit, hidden, where = _together(marks), math.prod(mark.hidden for mark in marks), marks[-1].where
     top, _, bottom = column.unit.partition("/")
-    if "m" in unit.unknown and (top == "money" or hidden == 1e6) and unit.scale == 1:
-        unit = replace(unit, scale=1e6, unknown=tuple(word for word in unit.unknown if word != "m"))
+    for letter, scale in (("m", 1e6), ("b", 1e9)):
+        if letter in unit.unknown and (hidden == scale or (letter, top) == ("m", "money")) and unit.scale == 1:
+            unit = replace(unit, scale=scale, unknown=tuple(word for word in unit.unknown if word != letter))
+    if top == "km":
+        _check_distance(unit)
+    money_scale = case.money.scale if top == "money" else 1
+    hidden = _hidden_by_format(unit, marks, hidden, money_scale)
     _check_words(unit, column, where, case)
     if unit.percent:
         return _percent(table, column, rows, marks, case) / hidden
@@ -142,14 +151,16 @@ def _factor(table: str, column: Column, rows: pd.DataFrame, marks: list[Mark], c
         if rows.component.isin(materials).any():
             raise Uncertain(f"But a material is counted by weight. Give it in {case.mass_unit}.")
     of, per = ({}, {}) if top == "share" and unit.of == unit.per else (dict(unit.of), dict(unit.per))  # as in kg/kg
-    size: np.ndarray | float = unit.scale / (case.money.scale if top == "money" and unit.scale != 1 else 1)
+    size: np.ndarray | float = unit.scale / (money_scale if unit.scale != 1 else 1)
     if top in ("kg", "km", "periods"):
         kind = {"kg": "mass", "km": "length", "periods": "time"}[top]
         own = of.pop(kind, None)
         size *= 1 if own is None else _in_periods(own, where, case) if top == "periods" else own
     elif top not in ("money", "share", "factor") and not top.startswith("degrees"):
         size = size * _in_units(table, column, rows, of, where, case)
-    size = np.where(size != 1, size / hidden, 1)
+    # A unit is that of the digits that are shown. With no unit, a format that hides thousands only rounds the number.
+    shows_unit = any(mark.in_cells and unit_of(mark.text).of.keys() & {"mass", "length"} for mark in marks)
+    size = np.where((size != 1) | shows_unit | (unit.scale != 1), size / hidden, 1)
     if bottom.endswith("-km"):
         if per and not ("length" in per and ("mass" in per or bottom == "unit-km")):
             raise Uncertain(_not_its_unit("", column, per))
@@ -163,6 +174,32 @@ def _factor(table: str, column: Column, rows: pd.DataFrame, marks: list[Mark], c
     if of.keys() - {"count", "period"} or per.keys() - ({"period"} if column.unit != "money" else set()):
         raise Uncertain(_not_its_unit(table, column, per))
     return size
+
+
+def _check_distance(unit: Unit) -> None:
+    if "time" in unit.of:
+        raise Uncertain("That is not its unit, but a travel time. Multiply the times by a speed, and give km or miles.")
+    if doubtful := [word for word in unit.unknown if may_not_be_km(word)]:
+        raise Uncertain(f"'{' '.join(doubtful)}' leaves it in doubt. Write km, miles or metres.")
+
+
+def _hidden_by_format(unit: Unit, marks: list[Mark], by_commas: float, money_scale: float) -> float:
+    """The factor by which a number format shows less than is stored, where it is certain what the format means."""
+    remedy = "Type the amount in full, and give the cell a plain number format."
+    for mark in (mark for mark in marks if mark.in_cells):
+        if mark.false_point:
+            digits = len(mark.false_point) - 1
+            if unit.scale == by_commas * 10**digits and mark.false_point != ",000":
+                return unit.scale  # 30000 shows as 30.0k
+            is_grouping = mark.false_point in (".000", ",000") and unit.scale in (1, by_commas)
+            if not is_grouping and not (unit.unknown and unit.scale == 1):  # an unknown word is reported as such
+                raise Uncertain(
+                    f"The number format puts '{mark.false_point[0]}' before the last {digits} of the digits that it "
+                    f"shows, so the amount that is shown may not be the one that is stored. {remedy}"
+                )
+        if by_commas == 1000 and money_scale != 1000 and "m" in mark.text.casefold().split():
+            raise Uncertain(f"The number format hides thousands, so M may stand for thousands or millions. {remedy}")
+    return by_commas
 
 
 def _not_its_unit(table: str, column: Column, per: Measures) -> str:

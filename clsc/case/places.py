@@ -71,6 +71,10 @@ def column_letter(position: int) -> str:
     return (column_letter(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
 
 
+def column_position(letters: str) -> int:
+    return (column_position(letters[:-1]) + 1 if letters[:-1] else 0) * 26 + ord(letters[-1]) - ord("A")
+
+
 @dataclass
 class Findings:
     """Faults and warnings, gathered so that all can be shown at once."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from clsc.case.columns import plain_spelling
 from clsc.case.currencies import mixed
+from clsc.case.distance_units import DISTANCE_COLUMNS, distance_unit_of, without_mileage
 from clsc.case.formats.sheets import Mark
 from clsc.case.places import Tables
 from clsc.case.schema import KG_IN
@@ -23,16 +24,20 @@ def doubts(
 ) -> Iterator[str]:
     """`money` is the case's currency, and `in_years` says that its periods are years."""
     stated = [unit_of(mark.text) for mark in marks if mark.column]
+    of_distances = [mark for mark in marks if mark.column in DISTANCE_COLUMNS]
+    stated += [distance_unit_of(mark.text) for mark in of_distances]
+    in_metres = {mark.where for mark in of_distances if distance_unit_of(mark.text).of.get("length") == 0.001}
     for mark in marks:
         if mark.column:
             continue
-        unit = unit_of(_NO_UNIT.sub(" ", mark.text))
+        unit = unit_of(_NO_UNIT.sub(" ", without_mileage(mark.text) if of_distances else mark.text))
         signs = _signs(unit) - {sign for own in (*stated, money) for sign in _signs(own)}
         signs -= {("mass", KG_IN[mass_unit]), ("length", 1), ("time", 1)}
         if not in_years:
             signs = {sign for sign in signs if sign[0] != "time"}
         is_foreign = unit.currency and money.currency and mixed([(money.currency, ""), (unit.currency, "")])
-        if signs or is_foreign or IN_DOUBT & {word for word in unit.unknown if len(word) > 1}:
+        in_doubt = IN_DOUBT & {word for word in unit.unknown if len(word) > 1} and mark.where not in in_metres
+        if signs or is_foreign or in_doubt:
             yield (
                 f"{mark.where}: '{mark.text}' seems to give a unit, but not so that it is certain, and the numbers are "
                 "read as they stand. If they are in it, put it alone in brackets: in the column's heading, or in a "

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 _SPAN = re.compile(r"(?i)\s*(-?\d+)\s*(?:(\+|onwards?)|(?:[-\u2010-\u2015]|\.\.|to)\s*(-?\d+))\s*")
-_LABELLED = re.compile(r"(?i)\s*(?:(?:[fc]y ?(?=\d{4})|year ?|period ?|[yp])(\d+)|(\d{4}) ?[abefp]|fy ?(\d\d))\s*")
+_LABELLED = re.compile(r"(?i)\s*(?:(?:[fc]y ?(?=\d{4})|year ?|period ?|[yp])(\d+)|(\d{4})|fy ?(\d\d))\s*")
+# Words that say how firm a year's figures are, and not which part of the year or which scenario they are for.
+_QUALIFIER = re.compile(
+    r"(?i)(?<![^\W\d_])(?:actuals?|act|plan(?:ned)?|budget(?:ed)?|bud|bgt|forecast(?:ed)?|fcs?t|fc|estimated?|est|"
+    r"expected|exp|project(?:ed|ion)|proj|outlook|target|prelim(?:inary)?|provisional|ist|soll|prognose)(?![^\W\d_])\.?"
+    r"|(?<=\d) ?(?:[abefp]|\([abefp]\)|\*+)\s*$"
+)
+_HAS_A_YEAR = re.compile(r"(?i)\d{4}|fy ?\d\d|(year|period) ?\d")
 _DATE = re.compile(
     r"\s*(\d{1,4}|[^\W\d]{3,9})\.?[ ./-]+(\d{1,2}|[^\W\d]{3,9})(?:st)?[ ./,-]+(\d{1,4})\.?"
     r"(?:,?[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)(?:Z|\+00:?00)?)?\s*"
@@ -17,9 +24,17 @@ _MONTHS = {"jan": 1, "dec": 12, "dez": 12}
 _ENDS_OF_A_YEAR = ([1, 1], [12, 31])
 
 
+def without_qualifiers(text: str) -> str:
+    """The rest of a text such as `2028 Plan`, `Budget 2029` or `2028F`. `Plan 2` names no year, and stays whole."""
+    if not _QUALIFIER.search(text) or not _HAS_A_YEAR.search(text):
+        return text
+    rest = re.sub(r"[(\[][\s,/]*[)\]]", " ", _QUALIFIER.sub(" ", text))
+    return re.sub(r"^[(\[]([^()\[\]]*)[)\]]$", r"\1", " ".join(rest.split()).strip(" _-–,:/"))
+
+
 def span_in(cell: object) -> tuple[float, float] | None:
     """Its first and last period; None if it is no span."""
-    match = _SPAN.fullmatch(cell) if isinstance(cell, str) else None
+    match = _SPAN.fullmatch(without_qualifiers(cell)) if isinstance(cell, str) else None
     return None if match is None else (float(match[1]), np.inf if match[2] else float(match[3]))
 
 
@@ -32,10 +47,10 @@ def is_date(cell: object) -> bool:
 
 
 def period_in(cell: object) -> int | None:
-    """Of a label such as FY2027; or of the first or last day of a year, which no spelling leaves in doubt."""
+    """The period of a label such as FY2027 or 2028 Plan, or of a date that is the first or last day of a year."""
     if isinstance(cell, datetime.date):
         return cell.year if [cell.month, cell.day] in _ENDS_OF_A_YEAR else None
-    if isinstance(cell, str) and (label := _LABELLED.fullmatch(cell)):
+    if isinstance(cell, str) and (label := _LABELLED.fullmatch(without_qualifiers(cell))):
         return 2000 + int(label[3]) if label[3] else int(label[1] or label[2])
     if isinstance(cell, str) and (date := _DATE.fullmatch(cell)):
         parts = [int(part) if part.isdecimal() else _MONTHS.get(part[:3].lower(), 0) for part in date.groups()]

@@ -8,6 +8,7 @@ from functools import lru_cache
 from clsc.case.currencies import CODES, CURRENCY, NAMED
 
 Measures = dict[str, float]  # a mass in kg, a length in km, a time in years; 1 for a count or a period
+KM_IN_A_MILE = 1.609344
 
 
 def _table(entries: dict[str, float]) -> dict[str, float]:
@@ -36,7 +37,7 @@ _MEASURES = {
             "kt kilotonne kilotonnes": 1e6,
         }
     ),
-    "length": _table({"km kms kilometre kilometres kilometer kilometers": 1, "mi mile miles": 1.609344}),
+    "length": _table({"km kms kilometre kilometres kilometer kilometers": 1, "mi mile miles mileage": KM_IN_A_MILE}),
     "time": _table(
         {
             "year years yr yrs annum": 1,
@@ -55,6 +56,7 @@ _REWRITTEN = [
     for pattern, plain in {
         r"\b0 ?(?:-|to|\.\.) ?100\b|percent(?:age)?|per cent|\bpct\b": "%",
         r"\b0 ?(?:-|to|\.\.) ?1\b|(?<![a-z])co2[ -]?(?:eq?)?\b|(?<=[gt])co2(?:eq?)?\b": " ",
+        "‰": " permille",
         r"\bper\b": "/",
         r"\b(k?t)p[ay]\b": r"\1 / year",
         r"\bp\. ?a\b\.?|\bpa\b|\bannual(?:ly)?\b": "/ year",
@@ -147,15 +149,19 @@ def _without_money(text: str) -> tuple[str, float, str]:
     return f"{text[: match.start()]} {text[match.end() :]}", max(multiples, default=1.0), currency
 
 
-def stated_in(title: str) -> str:
-    """The part of a title that is surely a unit, as in `Forecast (kt)`, `Costs in kEUR` or `LME $/t`, if any is."""
+def parts_of(title: str) -> list[str]:
+    """The pieces of a title that may be a unit: all of it, what is in brackets, and what follows `in` or a comma."""
     outside = re.sub(r"[(\[][^()\[\]]*[)\]]", ",", title)
-    parts = [
+    return [
         title,
         *re.findall(r"[(\[]([^()\[\]]+)[)\]]", title),
         *re.split(r"(?i)\bin\b|[,:;](?!\d)| - ", outside)[1:],
     ]
-    for part in [*parts, *_RATE.findall(title)]:
+
+
+def stated_in(title: str) -> str:
+    """The part of a title that is surely a unit, as in `Forecast (kt)`, `Costs in kEUR` or `LME $/t`, if any is."""
+    for part in [*parts_of(title), *_RATE.findall(title)]:
         if (unit := unit_of(part)).says_something and not unit.unknown:
             return part.strip()
     return ""

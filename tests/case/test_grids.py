@@ -284,9 +284,9 @@ def test_a_unit_among_other_words_or_in_the_corner(top, corner, tmp_path):
     [
         ("prices", "Purchase prices", "speaks of buying"),
         ("prices", "Prices (EUR/pallet)", "'pallet' is not a unit"),
-        ("distances", "Road miles", "seems to give a unit"),
-        ("distances", "Distance in metres", "seems to give a unit"),
-        ("distances", "Travel time (min)", "'min' is not a unit"),
+        ("distances", "Road miles", "multiplied by 1.609344"),
+        ("distances", "Distance in metres", "multiplied by 0.001"),
+        ("distances", "Travel time (min)", "not its unit, but a travel time"),
         ("arisings", "Monthly arisings", "seems to give a unit"),
         ("arisings", "End-of-life batteries kt", "seems to give a unit"),
         ("arisings", "Arisings (Mt)", "leaves it in doubt"),

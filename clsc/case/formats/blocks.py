@@ -11,7 +11,18 @@ import pandas as pd
 from clsc import limits
 from clsc.case.columns import Table
 from clsc.case.formats.headings import bare, columns_named, heading_of
-from clsc.case.formats.sheets import Block, Grid, Merged, Page, Remark, as_name, is_blank, is_number, too_large
+from clsc.case.formats.sheets import (
+    Block,
+    Grid,
+    Merged,
+    Page,
+    Remark,
+    as_name,
+    is_blank,
+    is_number,
+    too_large,
+    unreadable_in,
+)
 from clsc.case.places import Findings
 from clsc.case.spans import names_a_period
 from clsc.case.units import stated_in, unit_of
@@ -44,12 +55,22 @@ def blocks_of(page: Page, table: Table, first: int, is_header: IsHeader, finding
     for top, header, end in zip(tops, headers, [*tops[1:], bottom], strict=True):
         start = header + 1 + (header + 1 < end and _gives_units(cells[header + 1], cells[header], table))
         around = [*range(top, header), *range(header + 1, start), *(range(bottom, len(cells)) if top == 0 else ())]
+        _check_readable(cells, header, around, page.label, findings)
         remarks = _remarks(cells, around, page.label, findings)
         rows = np.arange(start, end) + 1
         blocks.append(
             Block(page.label, header + 1, list(cells[header]), list(cells[start:end].T), rows, remarks, page.delimiter)
         )
     return blocks
+
+
+def _check_readable(cells: np.ndarray, header: int, around: list[int], label: str, findings: Findings) -> None:
+    """Refuses a heading that can't be read, or a title that may hide a unit. The block's form depends on them."""
+    faults = [message for _, message in unreadable_in(label, [(header + 1, cells[header].tolist())])]
+    for cell, message in unreadable_in(label, ((row + 1, cells[row].tolist()) for row in around)):
+        (faults if cell.may_be_text else findings.warnings).append(message)
+    if faults:
+        raise BadInput(*faults)
 
 
 def _texts(row: np.ndarray) -> list[Any]:

@@ -1,18 +1,20 @@
 """Knows a header when it sees one: of a table in long form, with periods across, or as a matrix."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
-from clsc.case.columns import Table
+from clsc.case.columns import Table, keyword
 from clsc.case.formats.grids import Spellings, is_among, is_period, source_position
 from clsc.case.formats.headings import columns_named, heading_of
-from clsc.case.formats.sheets import Grid, is_blank, is_number
+from clsc.case.formats.sheets import Grid, Merged, Unreadable, is_blank, is_number
 from clsc.case.formats.titles import Title
 
 HEADER_WITHIN = 50  # rows
 Row = Sequence[Any]
+_YEAR = re.compile(r"(?i)(?<![\d.,])(19|20)\d\d(?![\d.,])|fy ?\d\d")
 
 
 def find_header(grid: Iterable[Row], table: Table) -> tuple[int, int]:
@@ -95,9 +97,36 @@ class Form:
                 return at
             if self.has_periods(row) and not self._count_names(row):
                 is_headless = not is_keyed and self.title.column and len(self._key) == 1 and any(below)
-                if self._key <= self._named(row) or is_headless:
+                if self._key <= self._named(row) or (is_headless and not self._is_title(row, rows[at + 1 :])):
                     return at
         return first if count else None
+
+    def _is_title(self, row: Row, below: Grid) -> bool:
+        """Whether a row is a lone text such as `Budget 2027`, with the periods further down."""
+        cells = [cell for cell in row if not is_blank(cell) and not isinstance(cell, Merged)]
+        above_names = takewhile(lambda other: not self._count_names(other), below)
+        return len(cells) == 1 and not is_number(cells[0]) and any(map(self.has_periods, above_names))
+
+    def looks_like_data(self, grid: Grid) -> bool:
+        """Whether a page that lacks the table's form seems meant as the table, and not as notes under its name.
+
+        It does if it has numbers under a grid's headings, or beside the case's own names with little else. It may, if
+        formulas hide what it holds.
+        """
+        choices = {word for column in self.title.table.columns for word in column.choices}
+        is_under_headings = False
+        for row in grid[:HEADER_WITHIN]:
+            cells = [cell for cell in row if not is_blank(cell)]
+            numbers = sum(map(is_number, cells))
+            texts = [cell for cell in cells if not is_number(cell) and not is_period(cell)]
+            names = sum(is_among(text, self.names) or keyword(text) in choices for text in texts)
+            if any(isinstance(cell, Unreadable) and cell.may_be_text for cell in cells):
+                return True
+            if numbers and (is_under_headings or (names and (numbers > 1 or names > 1 or names == len(texts)))):
+                return True
+            years = sum(bool(_YEAR.search(str(cell))) for cell in cells[1:] if not isinstance(cell, Merged))
+            is_under_headings |= bool((years > 1 and self.of_periods) or (names > 1 and self.of_matrix))
+        return False
 
     def _has_sources(self, header: Row, below: Grid) -> bool:
         """Under a matrix's targets are numbers, where a long table with no header has more names."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from clsc import limits
 from clsc.case.columns import Table, keyword
+from clsc.case.distance_units import DISTANCE_COLUMNS, distance_unit_of
 from clsc.case.schema import TABLES
 from clsc.case.units import unit_of
 from clsc.case.usual_names import IN_DOUBT, USUAL_COLUMNS
@@ -59,7 +60,8 @@ def _heading(text: str, name: str) -> Heading | None:
     if found := _named(word, table):
         return found._replace(unit=unit)
     for word, rest in _splits(unbracketed(text)):
-        found, own = _named(word, table), unit_of(rest)
+        found = _named(word, table)
+        own = distance_unit_of(rest) if found and found.column in DISTANCE_COLUMNS else unit_of(rest)
         if found and table[found.column].numeric and own.says_something and not own.unknown:
             return Heading(found.column, f"{rest} {unit}".strip(), found.rank or 1)
     return _unit_alone(text, table)
@@ -89,8 +91,9 @@ def _splits(text: str) -> Iterator[tuple[str, str]]:
 
 def _unit_alone(text: str, table: Table) -> Heading | None:
     """Such as `Miles` on a lane, or `Tonnes` in a forecast."""
-    unit = unit_of(text)
-    if unit.unknown or unit.currency or not re.fullmatch(r"[^\W\d]+", text.strip()) or bare(text) == "unit":
+    unit = distance_unit_of(text) if table.name == "distances" else unit_of(text)
+    is_one_word = bool(re.fullmatch(r"[^\W\d]+", text.strip()))
+    if unit.unknown or unit.currency or not (is_one_word or table.name == "distances") or bare(text) == "unit":
         return None
     if unit.of.keys() == {"length"} and "distance_km" in table.names:
         return Heading("distance_km", text.strip(), 1000)

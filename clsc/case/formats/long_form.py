@@ -9,12 +9,14 @@ import pandas as pd
 
 from clsc.case.columns import Column, Table
 from clsc.case.currencies import CURRENCY
+from clsc.case.distance_units import DISTANCE_COLUMNS, distance_stated_in
 from clsc.case.formats.headings import Heading, bare, is_remark, matched, unknown
-from clsc.case.formats.sheets import Block, Mark, Merged, Remark, Sheet, is_blank
+from clsc.case.formats.sheets import Block, Mark, Merged, Remark, Sheet, Unreadable, is_blank
+from clsc.case.formats.unread_titles import checked_distance_titles
 from clsc.case.places import Findings, Place, column_letter
 from clsc.case.units import stated_in, unit_of
 
-_OF_UNITS = ("unit", "units", "uom", "unit_of_measure", "currency")
+UNIT_COLUMNS = ("unit", "units", "uom", "unit_of_measure", "currency")
 # One word in brackets, or a rate: (GWh), EUR/pallet, per truck.
 _LIKE_A_UNIT = re.compile(
     rf"(?<=[(\[])[^\W\d]{{1,4}}(?=[)\]])|(?:{CURRENCY}) ?/ ?\w+|\bper (?:truck|load|pallet|trip|container)\w*"
@@ -42,6 +44,15 @@ def long_sheet(block: Block, table: Table, unit: str, only: str, findings: Findi
             for name in ([subject] if subject else is_money)
             for mark in row_marks(block, at, table[name], findings)
         ]
+    if "distance_km" in positions:
+        marks = checked_distance_titles(
+            block, table, marks, found[positions["distance_km"]] == Heading("distance_km"), findings
+        )
+    if only and only not in positions and not all(is_blank(cell) for cells in block.columns for cell in cells):
+        findings.faults.append(
+            f"{block.label}: no heading is {only} or a period, so nothing would be read. Write periods as 2027, "
+            "2028 Plan or 2030-2034. To have the sheet ignored, start its name with #."
+        )
     place = Place(block.label, {name: column_letter(at) for name, at in positions.items() if block.header})
     cells = {name: block.columns[at] for name, at in positions.items()}
     return Sheet(block.rows, cells, block.delimiter, place, tuple(marks), only, usual_names(block, found))
@@ -83,7 +94,7 @@ def named_columns(
                 f"{where}: '{heading}' is a second {own.column} column. Keep one, or put a second table below the "
                 "first."
             )
-        elif bare(heading) in _OF_UNITS and (subject or bare(heading) == "currency"):
+        elif bare(heading) in UNIT_COLUMNS and (subject or bare(heading) == "currency"):
             of_rows.append(at)
         else:
             findings.skip(f"{where} '{heading}'", "columns")
@@ -132,12 +143,17 @@ def column_marks(
             )
 
 
+def stated_for(column: str, title: str) -> str:
+    """The part of a title that is surely the unit of this column, if any is."""
+    return distance_stated_in(title) if column in DISTANCE_COLUMNS else stated_in(title)
+
+
 def marks_at(block: Block, at: int, column: str, unit: str, rows: np.ndarray) -> Iterator[Mark]:
     if unit.strip():
         yield Mark(column, unit, block.cell(block.header, at), rows)
     for remark in block.remarks:
         if remark.position == at and not _is_title(remark, block):
-            text = remark.text if remark.row == block.header + 1 else stated_in(remark.text)
+            text = remark.text if remark.row == block.header + 1 else stated_for(column, remark.text)
             if text:
                 yield Mark(column, text, block.cell(remark.row, remark.start), rows)
             if text != remark.text:
@@ -150,14 +166,20 @@ def title_marks(block: Block, taken: Container[int], subject: str, unit: str) ->
         yield Mark(subject, unit, block.label, block.rows)
     for remark in block.remarks:
         if remark.start == remark.position and (_is_title(remark, block) or remark.position not in taken):
-            text, where = stated_in(remark.text), block.cell(remark.row, remark.start)
-            if subject and (text := text or "".join(_LIKE_A_UNIT.findall(remark.text)[:1])):
+            text, where = stated_for(subject, remark.text), block.cell(remark.row, remark.start)
+            if not text and subject not in DISTANCE_COLUMNS:
+                text = "".join(_LIKE_A_UNIT.findall(remark.text)[:1])
+            if subject and text:
                 yield Mark(subject, text, where, block.rows)
             yield Mark("", remark.text, where, block.rows)
 
 
 def row_marks(block: Block, at: int, column: Column, findings: Findings) -> Iterator[Mark]:
     """A price's Unit is often just what it is for, such as `t`."""
+    for row, cell in zip(block.rows, block.columns[at], strict=True):
+        if isinstance(cell, Unreadable):
+            findings.faults.append(f"{block.cell(row, at)}: {cell.reason}")
+            return
     codes, texts = pd.factorize(np.array(["" if is_blank(cell) else str(cell).strip() for cell in block.columns[at]]))
     for code, text in enumerate(map(str, texts)):
         rows, unit = block.rows[codes == code], unit_of(text)

@@ -10,11 +10,12 @@ import pandas as pd
 from clsc.case.columns import plain_spelling
 from clsc.case.formats.asides import without_asides
 from clsc.case.formats.blocks import block_of_frame, blocks_of
-from clsc.case.formats.forms import Form
+from clsc.case.formats.forms import HEADER_WITHIN, Form
 from clsc.case.formats.grids import by_period, matrix
 from clsc.case.formats.headings import columns_named
 from clsc.case.formats.long_form import long_sheet
-from clsc.case.formats.sheets import Block, Grid, Page, Sheet, as_name, is_blank, is_number
+from clsc.case.formats.sheets import Block, Grid, Page, Sheet, as_name, is_blank, is_number, unreadable_in
+from clsc.case.formats.struck import refuse_struck_cells, with_struck_cells
 from clsc.case.formats.titles import Title
 from clsc.case.places import RENUMBERED, Findings, Place
 from clsc.case.schema import ROLES
@@ -22,6 +23,7 @@ from clsc.errors import BadInput, listing
 
 Score = Callable[[Iterable[Sequence[Any]]], int]  # how much of a header a reading of a file's first rows shows
 Load = Callable[[Title, Score], Page | pd.DataFrame]
+_MOST_CELLS = 8
 _NAMING = {"facilities": ("facility", "option_at", "role"), "components": ("component",), "groups": ("group",)}
 
 
@@ -45,7 +47,9 @@ def read_sheets(titles: list[Title], load: Load, findings: Findings) -> dict[str
         for cells in (sheet.cells.get(column, ()) for sheet in sheets or () for column in _NAMING.get(table.name, ())):
             for name in {as_name(cell).strip() for cell in set(cells) if not is_blank(cell)}:
                 names.setdefault(plain_spelling(name), set()).add(name)
-    return without_asides({name: _numbered(name, sheets, findings) for name, sheets in found.items()}, findings)
+    found = without_asides({name: _numbered(name, sheets, findings) for name, sheets in found.items()}, findings)
+    refuse_struck_cells(found, findings)
+    return found
 
 
 def _sheets_of(source: Page | pd.DataFrame, label: str, form: Form, findings: Findings) -> list[Sheet] | None:
@@ -65,14 +69,35 @@ def _sheets_of(source: Page | pd.DataFrame, label: str, form: Form, findings: Fi
         wanted = f"The {table.name} table has the columns {required}."
         if title.column:
             wanted = f"To give each {table.key[0]} a {title.column}, put the names on the left and periods across."
+        elif table.name == "distances":
+            wanted += " Or make it a matrix, with the names of facilities down and across."
+        if form.looks_like_data(grid):
+            wanted += " A period is written as 2027, 2028 Plan or 2030-2034." if form.of_periods else ""
+            raise BadInput(*_unreadable_header(label, grid) or [_not_in_form(label, grid, wanted)])
         findings.warnings.append(f"{label} is not one of the tables, and is ignored. {wanted}")
         findings.skip(title.name, "not a table")
         return None
     if isinstance(source, Page):
         if first is None:
-            raise BadInput(f"{label}: no header was found. Put a row with the column names ({required}) on top.")
+            missing = f"{label}: no header was found. Put a row with the column names ({required}) on top."
+            raise BadInput(*_unreadable_header(label, grid) or [missing])
         blocks = blocks_of(source, table, first, form.is_later_header(grid[first]), findings)
-    return [_sheet_of(block, form, findings) for block in blocks]
+    struck = source.struck if isinstance(source, Page) else {}
+    return [with_struck_cells(_sheet_of(block, form, findings), block, grid, struck, findings) for block in blocks]
+
+
+def _unreadable_header(label: str, grid: Grid) -> list[str]:
+    """Faults for the first unreadable cells of a page, which may be why no header was found."""
+    return [message for _, message in unreadable_in(label, enumerate(grid[:HEADER_WITHIN], 1))][:_MOST_CELLS]
+
+
+def _not_in_form(label: str, grid: Grid, wanted: str) -> str:
+    filled = ([f"'{as_name(cell)}'" for cell in row if not is_blank(cell)] for row in grid[:HEADER_WITHIN])
+    headings = next((cells for cells in filled if len(cells) > 1), [])
+    return (
+        f"{label} has a table's name and seems to hold data, but its headings ({listing(headings)}) are not "
+        f"understood. {wanted} To have it ignored, start its name with #."
+    )
 
 
 def _sheet_of(block: Block, form: Form, findings: Findings) -> Sheet:
@@ -82,7 +107,7 @@ def _sheet_of(block: Block, form: Form, findings: Findings) -> Sheet:
     given = [at for at, cell in enumerate(block.headings) if form.of_periods in columns_named([cell], table)]
     if form.has_periods(block.headings) and not any(is_number(cell) for at in given for cell in block.columns[at]):
         only = title.column * (title.column != "mean")
-        return by_period(block, table, form.of_periods, title.unit, only, findings)
+        return by_period(block, table, form.of_periods, title.unit, only, form.names, findings)
     return long_sheet(block, table, title.unit, title.column * (title.column != "mean"), findings)
 
 

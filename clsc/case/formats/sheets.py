@@ -1,7 +1,7 @@
 """What the readers of files give, and what is made of it before the cells are typed."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,13 +21,25 @@ class Unreadable:
     """Stands for a cell that holds neither text nor a number."""
 
     reason: str
+    may_be_text: bool = False  # as a formula with no saved value may, which could then be a heading or a unit
 
 
 class Formatted(float):
     """A number whose format shows a unit, or hides thousands: 30 as `30 k€`, or 30000 as `30`."""
 
     unit: str
-    hidden: float
+    hidden: float  # by commas in the format
+    false_point: str  # a character that the format puts among the digits, with a 0 for each digit after it: `.0`
+
+
+class StruckCell(NamedTuple):
+    """A cell that is struck through, and is read."""
+
+    row: int
+    position: int
+    text: str
+    how: str
+    is_data: bool  # or else a heading or a unit
 
 
 class Merged(str):
@@ -40,6 +52,7 @@ class Page(NamedTuple):
     label: str
     grid: Grid
     delimiter: str = ""  # of a CSV file: a clue to its decimal mark
+    struck: Mapping[tuple[int, int], str] = {}  # how cells are struck through, by row and position
 
 
 class Remark(NamedTuple):
@@ -76,6 +89,7 @@ class Mark(NamedTuple):
     rows: np.ndarray
     in_cells: bool = False
     hidden: float = 1.0  # by the cells' number format
+    false_point: str = ""  # likewise; see `Formatted`
 
 
 @dataclass(frozen=True)
@@ -89,6 +103,7 @@ class Sheet:
     marks: tuple[Mark, ...] = ()
     only: str = ""  # the one column that it gives, if it adds to the rows of other sheets
     usual_names: tuple[str, ...] = ()
+    struck: tuple[StruckCell, ...] = ()
 
 
 Sheets = Mapping[str, Sequence[Sheet | None]]  # by table. None stands for one that could not be read
@@ -114,6 +129,16 @@ def lines_of(cells: np.ndarray) -> str:
         return "\n".join(cells.tolist())
     except TypeError:
         return "\n".join([cell for cell in cells.tolist() if isinstance(cell, str)])
+
+
+def unreadable_in(label: str, rows: Iterable[tuple[int, Sequence[Any]]]) -> list[tuple[Unreadable, str]]:
+    """The unreadable cells of these numbered rows, each with a message that names it."""
+    return [
+        (cell, f"{label}, cell {column_letter(at)}{row}: {cell.reason}")
+        for row, cells in rows
+        for at, cell in enumerate(cells)
+        if isinstance(cell, Unreadable)
+    ]
 
 
 def too_large(label: str) -> str:

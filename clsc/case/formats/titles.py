@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from clsc.case.columns import Table, keyword
+from clsc.case.distance_units import distance_unit_of, may_not_be_km
 from clsc.case.formats.headings import bare, bracketed, heading_of, mistyped
 from clsc.case.places import Findings
 from clsc.case.schema import TABLES
@@ -46,6 +47,8 @@ def titles_of(names: Iterable[str], noun: str, where: str, findings: Findings) -
             continue
         if (table := USUAL_TABLES.get(word, word)) in lacking:
             titles.append(Title(name, TABLES[table], may_be_notes=not nearest(word, [table], cutoff=0.8)))
+        elif "distances" in lacking and _names_distances(word):
+            titles.append(Title(name, TABLES["distances"], unit=re.sub(r"[_.]", " ", word), may_be_notes=True))
         elif meant := nearest(word, _ESTABLISHED & lacking, cutoff=0.8):
             findings.faults.append(
                 f"{where}: the {noun} '{name}' is not a table. Did you mean '{meant}'? Rename it, or remove it."
@@ -53,11 +56,20 @@ def titles_of(names: Iterable[str], noun: str, where: str, findings: Findings) -
         elif _PASSED_OVER.fullmatch(word):
             findings.skip(name, "not a table")
         else:
-            meant = nearest(word, [*sorted(lacking), "prices"], cutoff=0.8)
+            names_meant = [*sorted(lacking), "prices"]
+            meant = nearest(word, names_meant, cutoff=0.8) or nearest(word.partition("_")[0], names_meant, cutoff=0.8)
             hint = f" Did you mean '{meant}'?" if meant else ""
             findings.warnings.append(f"{where}: the {noun} '{name}' is not one of the tables, and is ignored.{hint}")
             findings.skip(name, "not a table")
     return sorted(titles, key=lambda title: (list(TABLES).index(title.table.name), bool(title.column)))
+
+
+def _names_distances(word: str) -> bool:
+    """Whether a name says that its sheet has distances, and in which unit: `Mileage`, or `distances (minutes)`."""
+    unit = distance_unit_of(word)
+    if re.match(r"(lanes\.)?distance", word):
+        return bool(unit.of or unit.unknown) and all(map(may_not_be_km, unit.unknown))
+    return unit.of.keys() == {"length"} and not unit.unknown and not unit.per and not re.search("cost|price", word)
 
 
 def _without_common_parts(stems: dict[str, str]) -> dict[str, str]:

@@ -10,18 +10,23 @@ from pathlib import Path
 from typing import Any
 
 import openpyxl
-from openpyxl.utils import range_boundaries
+from openpyxl.utils import coordinate_to_tuple, range_boundaries
 
 from clsc import limits
 from clsc.case.formats.number_formats import as_shown
 from clsc.case.formats.reading import read_sheets
 from clsc.case.formats.sheets import Merged, Page, Sheets, Unreadable, check_grid_size, too_large
+from clsc.case.formats.struck import Strikes
 from clsc.case.formats.titles import titles_of
 from clsc.case.places import Findings, column_letter
 from clsc.errors import BadInput, listing
 
 _RECALCULATE = "Open the workbook in Excel, or recalculate it in LibreOffice (Ctrl+Shift+F9), and save it."
-_UNSAVED = Unreadable(f"its formula has no saved value. {_RECALCULATE}")
+_UNSAVED = f"its formula has no saved value. {_RECALCULATE}"
+_NEVER_CALCULATED = f"its formula was never calculated, and is saved as 0. {_RECALCULATE}"
+_GIVES_A_NUMBER = re.compile(r"(?i)=(SUM|SUBTOTAL|COUNTA?|AVERAGE|MIN|MAX|TODAY|NOW)\([^()]*\)")
+# A formula that is marked as giving text, but has no value at all. One whose value is empty text has been calculated.
+_TEXT_WITHOUT_VALUE = re.compile(rb'<c r="([A-Z]+\d+)"[^>]* t="str"[^>]*>\s*<f(?:[^>]*/>|[^>]*>[^<]*</f>)\s*</c>')
 _STRICT = b"http://purl.oclc.org/ooxml/"
 _TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
@@ -32,8 +37,10 @@ def read_workbook(path: Path, findings: Findings) -> Sheets:
         source = _transitional(path)
         with zipfile.ZipFile(source) as archive, _opened(source, saved=True) as book:
             titles = titles_of([sheet.title for sheet in book.worksheets], "sheet", path.name, findings)
+            strikes = Strikes(book, archive)
             pages = {
-                t.name: _page(f"{path.name}, sheet {t.name}", book[t.name], source, archive, findings) for t in titles
+                name: _page(f"{path.name}, sheet {name}", book[name], source, archive, strikes, findings)
+                for name in (title.name for title in titles)
             }
     except BadInput:
         raise
@@ -73,7 +80,9 @@ def _transitional(path: Path) -> Path | io.BytesIO:
     return copy
 
 
-def _page(label: str, sheet: Any, source: Path | io.BytesIO, archive: zipfile.ZipFile, findings: Findings) -> Page:
+def _page(
+    label: str, sheet: Any, source: Path | io.BytesIO, archive: zipfile.ZipFile, strikes: Strikes, findings: Findings
+) -> Page:
     xml = archive.read(sheet._worksheet_path)
     check_grid_size(label, xml.count(b"</v>"), xml.count(b"</row>"))
     grid = _grid(label, sheet)
@@ -82,15 +91,25 @@ def _page(label: str, sheet: Any, source: Path | io.BytesIO, archive: zipfile.Zi
     if re.search(rb"<(\w+:)?f[ >/]", xml):
         with _opened(source, saved=False) as book:
             book[sheet.title].reset_dimensions()
-            formulas = [(c.row, c.column) for row in book[sheet.title].iter_rows() for c in row if c.data_type == "f"]
+            cells = (cell for row in book[sheet.title].iter_rows() for cell in row if cell.data_type == "f")
+            formulas = {(cell.row, cell.column): str(cell.value) for cell in cells}
+        for name in _TEXT_WITHOUT_VALUE.findall(xml):
+            row, column = coordinate_to_tuple(name.decode())
+            grid[row - 1][column - 1] = None
         _check_formulas(label, grid, formulas, archive, findings)
+    struck = strikes.cells(xml, [*grid])
+    if ranges := strikes.conditional_ranges(xml):
+        findings.warnings.append(
+            f"{label}, cell {listing(ranges)}: a conditional format may show these cells struck through, but they are "
+            "all read. Delete the rows that no longer hold."
+        )
     for block in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', xml):
         _spread(grid, *range_boundaries(block.decode()))
     while grid and not grid[-1]:
         grid.pop()
     if hidden := re.findall(rb'<row r="(\d+)"[^>]* hidden="(?:1|true)"', xml):
         findings.notes.append(f"{label}, row {listing(map(int, hidden))}: hidden, and read like the rest.")
-    return Page(label, [*grid])
+    return Page(label, [*grid], struck=struck)
 
 
 def _grid(label: str, sheet: Any) -> list[list[Any]]:
@@ -110,19 +129,26 @@ def _grid(label: str, sheet: Any) -> list[list[Any]]:
 
 
 def _check_formulas(
-    label: str, grid: list[list[Any]], formulas: list[tuple[int, int]], archive: zipfile.ZipFile, findings: Findings
+    label: str,
+    grid: list[list[Any]],
+    formulas: dict[tuple[int, int], str],
+    archive: zipfile.ZipFile,
+    findings: Findings,
 ) -> None:
     """A program that can't calculate saves nothing for a formula, or 0, and asks for a calculation on loading."""
+
+    def uncalculated(row: int, column: int, reason: str) -> Unreadable:
+        return Unreadable(reason, may_be_text=not _GIVES_A_NUMBER.fullmatch(formulas[row, column]))
+
     for row, column in formulas:
-        _fill(grid, row, column, _UNSAVED)
+        if column > len(grid[row - 1]) or grid[row - 1][column - 1] is None:
+            _fill(grid, row, column, uncalculated(row, column, _UNSAVED))
     zeros = [(row, column) for row, column in formulas if grid[row - 1][column - 1] == 0]
     head = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
     is_asked = re.search(rb'fullCalcOnLoad="(1|true)"', head)
     if is_asked and len(zeros) == len(formulas):
         for row, column in zeros:
-            grid[row - 1][column - 1] = Unreadable(
-                f"its formula was never calculated, and is saved as 0. {_RECALCULATE}"
-            )
+            grid[row - 1][column - 1] = uncalculated(row, column, _NEVER_CALCULATED)
     elif zeros and (is_asked or len(zeros) == len(formulas) > 1):
         cells = listing(f"{column_letter(column - 1)}{row}" for row, column in zeros)
         findings.warnings.append(
