@@ -5,10 +5,13 @@ import shutil
 import site
 import subprocess
 import sys
+import tomllib
 import venv
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parent.parent
 PACKAGED = ["clsc", "conf", "data", "pyproject.toml", "README.md", "LICENSE", ".gitignore"]
@@ -57,3 +60,13 @@ def test_solves_the_bundled_case_from_any_directory(form, tmp_path):
         assert run(python, "-c", outlines, cwd=elsewhere).strip() == "True"
         swept = run(environment / "bin" / "clsc", "-m", "levels.demand=1,1.1", "design.closed=[h2]", cwd=elsewhere)
         assert "1,497,800" in swept
+
+
+def test_the_lock_meets_the_requirements_and_keeps_a_netcdf4_for_macos_14():
+    """1.7.4 is the last release with wheels for macOS 14. `make lock` installs the dependencies and the test extra."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    required = [Requirement(text) for text in project["dependencies"] + project["optional-dependencies"]["test"]]
+    pins = (line.split("==") for line in (ROOT / "requirements.lock").read_text(encoding="utf-8").splitlines())
+    locked = {canonicalize_name(name): version for name, version in pins}
+    assert [str(own) for own in required if locked[canonicalize_name(own.name)] not in own.specifier] == []
+    assert any(own.name == "netcdf4" and "1.7.5" not in own.specifier for own in required)
