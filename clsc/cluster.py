@@ -3,7 +3,6 @@
 import asyncio
 import atexit
 import logging
-import os
 import pickle
 import queue
 import re
@@ -149,7 +148,10 @@ def _call(function: Callable[[Any, Any], T], shared: list[Any], item: bytes) -> 
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use, within its affinity and a container's CPU quota."""
+    from dask.system import cpu_count
+
+    return cpu_count()
 
 
 def connect(cluster: str) -> Any:

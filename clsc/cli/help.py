@@ -11,15 +11,16 @@ _ABOUT = {
     "solve": "Finds which candidates to open, when, and the flows in every scenario, for the greatest expected profit. "
     "At solver.time_limit, or on Ctrl-C, the best design so far is saved with its gap.",
     "compare": "Solves the closed loop, and the same chain with no returns and no facility that needs them, over the "
-    "whole horizon. Shows both account by account, and the first period from which the closed loop stays ahead.",
+    "whole horizon. Shows both account by account, and the first period from which the closed loop stays ahead. "
+    "Ctrl-C keeps the closed loop's best design so far.",
     "evaluate": "Holds the design in SOLUTION.nc fixed and finds its best flows under other settings, or on another "
     "CASE. A design that is too small does not fail: the result gives the shortfalls and their chance.",
     "value": "Gives the expected value of perfect information (EVPI), and the value of the stochastic solution (VSS): "
-    "what the design gains over one that was planned for the mean.",
+    "what the design gains over one that was planned for the mean. Ctrl-C keeps the figures that are done.",
     "frontier": "Solves at frontier.points caps on carbon, or weights on risk, and shows the profit and the design at "
-    "each.",
+    "each. Ctrl-C keeps the points that are done.",
     "replicate": "Tells whether a sample is large enough: solves replicate.count independent samples, and gives a "
-    "confidence interval on how far the design is from the best.",
+    "confidence interval on how far the design is from the best. Ctrl-C keeps the samples that are done.",
     "alternatives": "For each candidate, finds the best design with it kept closed if it opens, or open by the last "
     "period if it does not, and what that loses. Ctrl-C keeps those that are done.",
     "sensitivity": "Moves each input down and up by sensitivity.change, and gives the profit under the same design and "

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from clsc.cli.arguments import COMMANDS, WITHOUT_SETTINGS, Arguments, check_operands, parse
 from clsc.cli.streams import forgiving
 from clsc.errors import BadInput, ClscError, Infeasible, NoDesign, suggest, typed
+from clsc.solver.interrupts import handling_signals
 
 if TYPE_CHECKING:
     from clsc.cli.config import Request
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def main(words: list[str] | None = None) -> int:
-    with forgiving() as out:
+    with forgiving() as out, handling_signals(whole_process=True):
         status = _run(sys.argv[1:] if words is None else words)
         out.flush()
         if out.failure and not status:
@@ -143,7 +144,7 @@ def _report(arguments: Arguments) -> None:
     path = folder / "report.html" if own else folders.unused(folder / "report.html")
     try:
         folders.write_report(result, path)
-    except (KeyError, AttributeError, ValueError, IndexError) as error:
+    except (KeyError, AttributeError, ValueError, IndexError, TypeError) as error:
         raise BadInput(
             f"{arguments.operands[0]} is not a whole result ({error}). Use the file as clsc wrote it."
         ) from None
@@ -173,6 +174,7 @@ def _titled(result: "Result", arguments: Arguments) -> "Result":
 def _check(arguments: Arguments, request: "Request") -> None:
     from clsc.cli.runs import Inputs, warn
     from clsc.diagnosis.explain import explained
+    from clsc.diagnosis.risks import risks_of
     from clsc.diagnosis.stranded import is_stranded
     from clsc.diagnosis.suspects import warnings_of
     from clsc.model.problem import problem_of
@@ -186,7 +188,7 @@ def _check(arguments: Arguments, request: "Request") -> None:
     for heading, lines in sections.items():
         print(f"{heading:<12} " + f"\n{'':<12} ".join(lines))
     print(flush=True)
-    warn(warnings_of(problem))
+    warn([*warnings_of(problem), *risks_of(problem)])
     if stranded:
         with explained(problem):
             raise Infeasible

@@ -18,6 +18,7 @@ from clsc.cli.runs import Inputs, conclude, save
 from clsc.cluster import connect
 from clsc.errors import BadInput, NoDesign, listing
 from clsc.settings import CASE_KEYS, Flat, carried, resolve
+from clsc.solver.interrupts import deferring_stop
 from clsc.studies.sweep import check_axes, gather
 
 
@@ -61,8 +62,9 @@ def run_sweep(arguments: Arguments, command: str, request: Request) -> None:
         if linked := [key for key in settings.flat() if _follows(key, request, alike)]:
             result.attrs["linked"] = listing(linked, len(linked))
         again = path.exists() and any((folder / name).exists() for name in ("report.html", "sweep.xlsx"))
-        save(result, path, arguments)
-        conclude(result, path, settings.output.report, renew=again)
+        with deferring_stop():
+            save(result, path, arguments)
+            conclude(result, path, settings.output.report, renew=again)
 
 
 def _plan(inputs: Inputs, request: Request, arguments: Arguments, at: int, overrides: list[str]) -> Plan:

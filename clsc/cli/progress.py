@@ -13,6 +13,7 @@ from rich.text import Text
 
 from clsc.report import terminal
 from clsc.report.phrases import percent, plain
+from clsc.solver.interrupts import deferring_stop
 from clsc.solver.search import WATCHER, Search
 from clsc.studies.series import STEPS
 
@@ -88,7 +89,8 @@ def progress() -> Iterator[None]:
         try:
             yield
         finally:
-            ticker.done.set()
-            thread.join()
+            with deferring_stop():  # the study's result is not saved yet
+                ticker.done.set()
+                thread.join()
             WATCHER.reset(token)
             STEPS.reset(counting)

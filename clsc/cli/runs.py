@@ -21,6 +21,7 @@ from clsc.cluster import connect
 from clsc.errors import BadInput
 from clsc.report import terminal
 from clsc.settings import Settings, check
+from clsc.solver.interrupts import deferring_stop
 from clsc.store import Result, stored_settings
 from clsc.studies.evaluate import inherited, saved_design
 from clsc.studies.fresh_paths import usual_paths
@@ -104,13 +105,14 @@ def run_one(arguments: Arguments, command: str, request: Request) -> None:
         folders.record_inputs(folder, [case])
         with progress():
             result = job.run()
-        path = folders.unused(folder / folders.result_name(command))
-        save(result, path, arguments)
-        if settings.periods is None:
-            resolved = settings.flat() | {"periods": stored_settings(result)["periods"]}
-            with suppress(BadInput):  # the result is safe, and holds this too
-                folders.record_settings(folder, command, case, resolved, arguments.overrides, node)
-        conclude(result, path, settings.output.report)
+        with deferring_stop():
+            path = folders.unused(folder / folders.result_name(command))
+            save(result, path, arguments)
+            if settings.periods is None:
+                resolved = settings.flat() | {"periods": stored_settings(result)["periods"]}
+                with suppress(BadInput):  # the result is safe, and holds this too
+                    folders.record_settings(folder, command, case, resolved, arguments.overrides, node)
+            conclude(result, path, settings.output.report)
 
 
 def save(result: Result, path: Path, arguments: Arguments) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from clsc.diagnosis.conflict import Trials, conflicts, far_enough
 from clsc.diagnosis.elastic import MOST_SITUATIONS, shortages
+from clsc.diagnosis.max_km import longer_lanes
 from clsc.diagnosis.remedies import Mending, Remedy, above, remade, setting
 from clsc.diagnosis.rules import dropping, setting_rules, site_rules
 from clsc.diagnosis.shortages import about, allowances, reasons, rounded
@@ -23,8 +24,14 @@ _SMALLEST, _UNTRIED = "Smallest change", "To get past it"
 
 
 def why_infeasible(problem: Problem, *, extended: bool = False) -> str:
-    """Opening everything may break a limit or a site's rule, so those are tried first, and then left out."""
+    """Explain what is short or in conflict, with the changes that would mend it."""
     trials = Trials(problem)
+    cause = _cause(problem, trials, extended)
+    return "\n".join([cause, *(() if cause == _ADDED else longer_lanes(problem, trials))])
+
+
+def _cause(problem: Problem, trials: Trials, extended: bool) -> str:
+    """Opening everything may break a limit or a site's rule, so those are tried first, and then left out."""
     if rules := site_rules(problem):
         try:
             if extended and trials.copes(trials.problem):
@@ -94,7 +101,7 @@ def _tried(problem: Problem, trials: Trials, told: list[tuple[str, Remedy]]) -> 
 
 def least(problem: Problem, aim: str) -> float:
     """The least investment, or tonnes of expected emissions, that any design reaches."""
-    objective, _ = best_objective(Formulation(problem.minimising(aim)))
+    objective = best_objective(Formulation(problem.minimising(aim))).objective
     return -objective / (1000 if aim == "emissions" else 1)
 
 

@@ -13,6 +13,7 @@ from clsc.case.spans import is_dated
 from clsc.diagnosis.coordinates import misplaced
 from clsc.diagnosis.magnitudes import wide_ranges
 from clsc.diagnosis.no_effect import sold_in_the_plan, without_effect
+from clsc.diagnosis.sales_history import short_history
 from clsc.diagnosis.unfelt import unfelt_outcomes
 from clsc.errors import listing
 from clsc.model.problem import Problem
@@ -46,6 +47,7 @@ def warnings_of(problem: Problem) -> list[str]:
         *_pieces_with_weights(problem),
         *misplaced(problem),
         *unfelt_outcomes(problem),
+        *short_history(problem),
         *without_effect(problem),
         *wide_ranges(problem),
     ]

@@ -13,6 +13,8 @@ from clsc.solver.tolerances import UNSEEN
 
 
 def why_unbounded(problem: Problem) -> str:
+    if circle := problem.endless_circle:
+        return f"Profit has no limit. {problem.circle_message(circle, 'Nothing limits the number of turns.')}"
     network, endless = problem.network, _endless(problem)
     site = network.process_facility.values
     sold = endless & (greatest(network.process_revenue) > 0)
@@ -20,7 +22,7 @@ def why_unbounded(problem: Problem) -> str:
         return (
             "Profit has no limit: a subsidy or a negative unit_cost pays for goods to pass through "
             f"{listing(network.facility.values[np.unique(site[endless])])} without end.\n"
-            "Give one of them a capacity, change that number, or remove a lane between them."
+            "Change that number, or give the supply that feeds them a capacity."
         )
     if not sold.any():
         return "Profit has no limit: a variable added to the model can grow without end. Give it a bound."

@@ -20,11 +20,11 @@ class BigM(NamedTuple):
     headroom: np.ndarray
 
 
-def greatest_loads(network: xr.Dataset, states: States, periods: int) -> np.ndarray:
+def greatest_loads(network: xr.Dataset, states: States, periods: int, *, circling: bool = True) -> np.ndarray:
     """By facility, in any one state. Stock can gather the goods of so many `periods`."""
     demand, returns = (periods * values.max(axis=0, keepdims=True) for values in (states.demand, states.returns))
     quality = np.array([[states.quality.min()], [states.quality.max()]])
-    activity, _ = MostLoads(network).given(demand, returns, quality, periods)
+    activity, _ = MostLoads(network, circling=circling).given(demand, returns, quality, periods)
     return summing(network.process_facility.values, network.sizes["facility"]) @ activity[:, 0]
 
 

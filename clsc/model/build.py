@@ -48,15 +48,20 @@ def model_of(p: xr.Dataset) -> NetworkModel:
     return model
 
 
-def build(problem: Problem, states: States | None = None, *, risk: bool = True) -> NetworkModel:
-    """Over all the problem's states, or these. Without `risk`, the objective is the expected profit alone."""
-    states = problem.states if states is None else states
-    if len(states) * problem.network.sizes["arc"] > limits.EXTENSIVE_CELLS:
+def check_extensive_size(problem: Problem, state_count: int, *, or_more: bool = False) -> None:
+    """Refuse an extensive form over so many states, if it is too large to build."""
+    if (flows := state_count * problem.network.sizes["arc"]) > limits.EXTENSIVE_CELLS:
         raise BadInput(
-            f"In one piece the model has {len(states) * problem.network.sizes['arc']:,} flows (states x arcs), and the "
+            f"In one piece the model has {'at least ' if or_more else ''}{flows:,} flows (states x arcs), and the "
             f"most is {limits.EXTENSIVE_CELLS:,}. Reduce periods or uncertainty.points, or the lanes with max_km. "
             "solver.method=benders has no such limit, where it can be used."
         )
+
+
+def build(problem: Problem, states: States | None = None, *, risk: bool = True) -> NetworkModel:
+    """Over all the problem's states, or these. Without `risk`, the objective is the expected profit alone."""
+    states = problem.states if states is None else states
+    check_extensive_size(problem, len(states))
     return model_of(parameters_of(problem, states, risk=risk and problem.settings.risk.weight > 0))
 
 

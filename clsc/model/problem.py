@@ -15,14 +15,17 @@ from clsc.case.changes import apply_changes
 from clsc.case.dated import Dated, dated_of
 from clsc.case.horizon import periods_of
 from clsc.case.places import Findings, Tables
+from clsc.errors import BadInput
 from clsc.indexing import distinct
 from clsc.model.big_m import BigM, big_m_of, greatest_loads
 from clsc.model.refusals import check_return_factors, check_size
 from clsc.model.sites import Forced, as_spelt, check_forced, forced_by
 from clsc.model.variables import Design
+from clsc.network.circle_messages import circle_message
+from clsc.network.circles import Circle, Circles
 from clsc.network.network import build_network
 from clsc.network.numbers import DESIGN_COSTS
-from clsc.network.regimes import averaged, wide
+from clsc.network.regimes import averaged, greatest, wide
 from clsc.network.sizes import Sizes, sizes_of
 from clsc.network.sums import has_bounds, with_limits
 from clsc.settings import Settings, resolve
@@ -100,9 +103,33 @@ class Problem:
         return sizes_of(self.network, self.states.demand, self.states.returns)
 
     @cached_property
+    def circles(self) -> Circles:
+        return Circles(self.network, self.sizes, self.states.quality, self.rule("carbon.price"))
+
+    @cached_property
+    def rewarded_circle(self) -> Circle | None:
+        """A circle that a plan could gain from, if the network has any."""
+        return self.circles.rewarded(~self.forced.closed)
+
+    @cached_property
+    def endless_circle(self) -> Circle | None:
+        """A circle that earns money or makes goods, and that no capacity limits."""
+        unlimited = np.isinf(greatest(self.network.max_capacity))
+        return self.circles.rewarded(unlimited & ~self.forced.closed, by_minima=False)
+
+    def circle_message(self, circle: Circle, consequence: str) -> str:
+        place = findings_of(self.case).place("lanes")
+        return circle_message(circle, self.network, self.tables["lanes"], place, consequence)
+
+    @cached_property
     def big_m(self) -> BigM:
-        network = self.network
-        loads = greatest_loads(network, self.states, len(self.periods) if self.has_storage else 1)
+        network, periods = self.network, len(self.periods) if self.has_storage else 1
+        loads = greatest_loads(network, self.states, periods)
+        if (np.isinf(loads) & network.switches.values).any() and self.circles:
+            if self.endless_circle:
+                raise BadInput(self.circle_message(self.endless_circle, "Nothing limits the number of turns."))
+            # An answer with a circulation is never accepted, so a big M need not leave room for one.
+            loads = np.where(np.isinf(loads), greatest_loads(network, self.states, periods, circling=False), loads)
         tight = self.settings.solver.presolve and not self.extensible
         found = big_m_of(network, np.maximum(loads, self.least_loads), self.sizes.facility, tight=tight)
         findings, unbounded = findings_of(self.case), np.isinf(found.ceiling).any(axis=1) & network.switches.values

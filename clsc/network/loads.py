@@ -61,7 +61,8 @@ def _worth_circling(network: xr.Dataset) -> np.ndarray:
 class MostLoads:
     """What the network alone says is worked out once, for any number of calls."""
 
-    def __init__(self, network: xr.Dataset) -> None:
+    def __init__(self, network: xr.Dataset, *, circling: bool = True) -> None:
+        """Without `circling`, the bounds hold only for plans that hand no goods round in a circle."""
         self.network = network
         self._net = net = {name: array.values for name, array in network.variables.items()}
         process, port, recipe = net["term_process"], net["term_port"], net["process_recipe"]
@@ -69,7 +70,7 @@ class MostLoads:
         ends = np.r_[net["arc_source"], net["arc_target"]]
         self._linked = sp.csr_array((np.ones(len(ends)), (ends, np.roll(ends, len(ends) // 2))), (len(goods),) * 2)
         self._by_port, self._by_recipe = summing(port, len(goods)), summing(recipe, recipe.max() + 1)
-        self._by_goods, self._circling = summing(goods, goods.max() + 1), _worth_circling(network)
+        self._by_goods, self._circling = summing(goods, goods.max() + 1), _worth_circling(network) if circling else np.zeros(0, int)
         # One facility's terms stand for their recipe, so that goods shared by rival facilities are counted once.
         stands = np.isin(process, np.unique(recipe, return_index=True)[1]) & ~_hands_on(network)[process]
         self._made_and_used = [

@@ -70,6 +70,7 @@ def build_network(dated: Dated, settings: Settings, findings: Findings) -> xr.Da
         "arc": {
             "arc_source": arcs.source,
             "arc_target": arcs.target,
+            "arc_lane": arcs.lane[:, 0],  # the position of its row in the lanes table
             "arc_mode": tables["lanes"]["mode"].to_numpy()[arcs.lane[:, 0]],
         },
         "sale": {

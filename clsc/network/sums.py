@@ -146,12 +146,24 @@ def has_bounds(network: xr.Dataset) -> bool:
 
 def sought(network: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """By process and by arc: whether more of it could earn money, or help to meet a least amount."""
-    process = (wide(network.process_cost) < wide(network.process_subsidy)).any(axis=1)
-    process |= (greatest(network.min_throughput) > 0)[network.process_facility.values]
-    arc = least(network.arc_cost) < 0
-    if has_bounds(network):
-        limit = network.bound_limit.values
-        wanted = np.where(network.bound_sign.values < 0, limit, network.limit_of.values[limit])
+    process, arc = counted_towards_a_minimum(network)
+    process |= (wide(network.process_cost) < wide(network.process_subsidy)).any(axis=1)
+    return process, arc | (least(network.arc_cost) < 0)
+
+
+def limits_that_want_more(network: xr.Dataset) -> np.ndarray:
+    """The positions of the limits whose sum has a min, or is what another limit's max is a multiple of."""
+    if not has_bounds(network):
+        return _NOTHING
+    limit = network.bound_limit.values
+    return np.setdiff1d(np.where(network.bound_sign.values < 0, limit, network.limit_of.values[limit]), [-1])
+
+
+def counted_towards_a_minimum(network: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """By process and by arc: whether more of it helps to meet a min_throughput or a limit."""
+    process = (greatest(network.min_throughput) > 0)[network.process_facility.values]
+    arc = np.zeros(network.sizes["arc"], bool)
+    if len(wanted := limits_that_want_more(network)):
         process[network.load_process.values[np.isin(network.load_limit.values, wanted)]] = True
         arc[network.haul_arc.values[np.isin(network.haul_limit.values, wanted)]] = True
     return process, arc

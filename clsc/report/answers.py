@@ -9,6 +9,7 @@ import xarray as xr
 from clsc.errors import listing
 from clsc.model.refusals import rounded
 from clsc.report import frames, sweep_findings
+from clsc.report.coverage import uncovered_places
 from clsc.report.phrases import (
     amount,
     chains,
@@ -203,6 +204,7 @@ def _solve(result: xr.Dataset) -> Iterator[str]:
     yield from _earnings(result)
     if "expected_unmet_demand" in result:
         yield from _missed(result)
+    yield from uncovered_places(result)
     yield from _fines(result)
     if "gain" in result:
         yield _gain(result)
@@ -267,6 +269,7 @@ def _evaluate(result: xr.Dataset) -> Iterator[str]:
     chance = percent(result.shortfall_probability) + _interval(result, "shortfall_interval")
     yield f"The chance of a shortfall is {chance}." + (f" {_causes(result)}" if result.shortfall_probability else "")
     yield from _missed(result)
+    yield from uncovered_places(result)
     if "shortfall_limit" in result and (broken := result.shortfall_limit.values > 0).any():
         amounts = result.expected_limit_missed.values.sum(axis=1)[broken]
         named = (f"'{name}' by {plain(own)}" for name, own in zip(result.limit.values[broken], amounts, strict=True))
@@ -308,6 +311,19 @@ def _bracket(result: xr.Dataset, name: str) -> str:
 
 def _value(result: xr.Dataset) -> Iterator[str]:
     yield f"The best design has an expected {terms(result).noun} of {worth(result, result.stochastic)}."
+    if np.isnan(result.evpi):
+        least = float(result.evpi_bracket[0])
+        known = f" Those that were solved make it at least {money(result, least)}." if least > noise_of(result) else ""
+        yield f"The EVPI is not known, because not all scenarios were solved.{known}"
+    else:
+        yield from _perfect_information(result)
+    if np.isnan(result.vss):
+        yield "The VSS is not known, because the plan for the mean scenario was not tried."
+    else:
+        yield from _planning_for_uncertainty(result)
+
+
+def _perfect_information(result: xr.Dataset) -> Iterator[str]:
     sampled = f", from a sample of {stored_settings(result)['value.scenarios']}" * ("wait_and_see_interval" in result)
     yield (
         f"Wait and see: knowing the scenario beforehand, you would expect {expects(result, result.wait_and_see)}"
@@ -319,6 +335,9 @@ def _value(result: xr.Dataset) -> Iterator[str]:
         low, high = (result.wait_and_see_interval.values - float(result.stochastic) - [slack, 0]).clip(0)
         doubt = f" (95% interval: {amount(result, low)} to {money(result, high)})"
     yield f"EVPI: so a perfect forecast is worth {money(result, result.evpi)}{doubt}, and no forecast is worth more."
+
+
+def _planning_for_uncertainty(result: xr.Dataset) -> Iterator[str]:
     yield (
         f"Planning for the mean scenario alone opens {openings(result, result.mean_design.values)}, and promises "
         f"{expects(result, result.mean_value)}."
@@ -339,6 +358,8 @@ def _frontier(result: xr.Dataset) -> Iterator[str]:
     profit, by_risk = result.expected_profit.values, "cvar" in result
     other, cost = result["cvar" if by_risk else "expected_emissions"].values, profit[0] - profit[-1]
     richest = "most profitable" if terms(result).sign > 0 else "cheapest"
+    if (solved := len(profit)) < (asked := stored_settings(result)["frontier.points"]):
+        yield f"The study solved only {solved} of its {asked} points. What follows is of the solved points alone."
     if by_risk:
         yield (
             f"The {richest} design expects {expects(result, profit[0])}; the worst "
@@ -348,7 +369,9 @@ def _frontier(result: xr.Dataset) -> Iterator[str]:
     else:
         yield f"The {richest} plan {earns(result, profit[0])} and emits {plain(other[0], 1)} tonnes of CO2."
     change = abs(other[-1] - other[0])
-    if np.isclose(other[0], other[-1], rtol=1e-7):
+    if solved == 1:
+        yield "The trade-off is not known."
+    elif np.isclose(other[0], other[-1], rtol=1e-7):
         yield f"It is also the {'safest' if by_risk else 'greenest'}: there is nothing to trade."
     elif by_risk and terms(result).sign < 0:
         yield f"The safest costs {money(result, cost)} more, and saves {money(result, change)} in those outcomes."
@@ -365,6 +388,9 @@ def _replicate(result: xr.Dataset) -> Iterator[str]:
     count, worst = result.sizes["replication"], result.gap_interval.values[1]
     opens = openings(result, result["open"].values)
     yield f"The design opens {opens}, and expects {expects(result, result.expected_profit)}."
+    if count < 2:
+        yield f"Its optimality gap is not known: that takes two samples at least, and {count or 'none'} was solved."
+        return
     yield f"It was tried on {count} independent samples ({result.attrs['samples']}), against the best design of each."
     if np.isinf(worst):
         failures = np.isinf(result.optimality_gap.values).sum()

@@ -1,6 +1,7 @@
 """What the pages of compare, value, frontier, replicate and a sweep hold."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from clsc.report.figures.money import savings
 from clsc.report.figures.style import currency, words
 from clsc.report.parts import Columns, Content, Part, Section, Table, Tile, fixed, number, of_money, table, whole
 from clsc.report.phrases import brief, brief_worth, chains, plain, terms
+from clsc.store import stored_settings
 
 _MOST_DESIGNS = 24  # side by side
 
@@ -80,13 +82,19 @@ def value(result: xr.Dataset) -> Content:
     copes = bool(np.isfinite(result.vss))
     tiles = [
         Tile(f"Expected {terms(result).noun}", brief_worth(result, result.stochastic), "of the best design"),
-        Tile("A perfect forecast is worth", brief(result, result.evpi), "EVPI"),
+        Tile(
+            "A perfect forecast is worth", "Not known" if np.isnan(result.evpi) else brief(result, result.evpi), "EVPI"
+        ),
+    ]
+    if np.isnan(result.vss):  # the study was interrupted early
+        return Content("The value of information", tiles, [_timeline(result)])
+    tiles.append(
         Tile(
             "Planning for uncertainty is worth",
             brief(result, result.vss) if copes else "Essential",
             "VSS" if copes else "a plan for the mean falls short",
-        ),
-    ]
+        )
+    )
     note = (
         "The top bar is the most that any market study or forecast could be worth. The bottom bar is what is lost by "
         "designing for the average outcome and then meeting the real ones."
@@ -118,6 +126,8 @@ def frontier(result: xr.Dataset) -> Content:
             f"for {brief(result, profit[0] - profit[-1])} of {terms(result).noun}",
         ),
     ]
+    if len(profit) < stored_settings(result)["frontier.points"]:  # the ends of the frontier may be missing
+        tiles = [replace(tile, label=f"{tile.label} so far") for tile in tiles[: min(2, len(profit))]]
     note = (
         f"Each point is a plan that cannot be made {'safer' if by_risk else 'greener'} for nothing. Where the "
         f"curve is flat, {'safety' if by_risk else 'cutting carbon'} is cheap; where it is steep, it is dear."
@@ -155,6 +165,8 @@ def replicate(result: xr.Dataset) -> Content:
         ),
         Tile("Samples", str(result.sizes["replication"]), "each drawn independently"),
     ]
+    if result.sizes["replication"] < 2:  # the study was interrupted early
+        return Content("Were there enough samples?", tiles[:1], [_timeline(result)])
     gaps = (
         "Each sample of the future was solved afresh. The less its own best design gains over this one, the less the "
         "recommendation owes to the luck of the draw."

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 import xarray as xr
 
 from clsc import limits
+from clsc.diagnosis.risks import many_passes
 from clsc.errors import listing
 from clsc.labelled import dataset_of
 from clsc.model.accounts import ACCOUNTS
@@ -25,6 +26,7 @@ from clsc.results.mass import Goods
 from clsc.results.policy import policy_rules
 from clsc.results.recovery_cost import cost_to_recover
 from clsc.results.sums import limit_labels, limit_variables
+from clsc.solver.interrupts import deferring_stop
 from clsc.solver.recourse.slopes import limited_offers
 from clsc.solver.tolerances import FEASIBLE, NEGLIGIBLE, UNSEEN
 from clsc.store import Result
@@ -34,6 +36,7 @@ Variables = dict[str, Any]
 _PLACE = ("facility", "component")
 
 
+@deferring_stop()
 def solution_of(
     ledger: Ledger, study: str, extra: Variables | None = None, warnings: tuple[str, ...] = (), **attrs: Any
 ) -> Result:
@@ -89,7 +92,8 @@ def solution_of(
         count = rounded(count_scenarios(problem.blocks))
         attrs["scenario_sample"] = f"`scenario` is a seeded sample of {len(scenarios.labels):,} out of {count}"
     groups = {"states": _states_group(ledger, by_state, bands_of(goods))}
-    warnings = (*warnings, *_never_sold(ledger))
+    warnings = (*warnings, outcome.fallback, outcome.plan.circulation, *_never_sold(ledger))
+    warnings += tuple(many_passes(problem, outcome.plan))
     if outcome.plan.hurried:
         warnings += (
             "The solve was stopped before its marginal values were all confirmed. Where one more unit would gain less "

@@ -13,11 +13,13 @@ from clsc import store
 from clsc.case.case import Case, case_groups
 from clsc.diagnosis.magnitudes import furthest_apart, unseen_amounts
 from clsc.diagnosis.no_effect import of_other_studies
+from clsc.diagnosis.risks import worn_out
 from clsc.diagnosis.suspects import warnings_of
 from clsc.model.problem import Problem
 from clsc.results.changing import dated_group
 from clsc.results.meanings import VARIABLES
 from clsc.settings import Settings, carried
+from clsc.solver.interrupts import deferring_stop
 from clsc.uncertainty.scenarios import count_scenarios
 
 SIDES = {"side": ["low", "high"]}
@@ -56,7 +58,7 @@ def stamped(
         "seed": settings.uncertainty.seed,
         "settings": json.dumps(carried(settings.flat()), ensure_ascii=False, default=str),
         "versions": json.dumps(versions()),
-        "warnings": "\n".join(dict.fromkeys(warnings)),
+        "warnings": "\n".join(dict.fromkeys(filter(None, warnings))),
         **({"notes": "\n".join(case._reading.notes)} if case._reading.notes else {}),
         **attrs,
     }
@@ -64,6 +66,7 @@ def stamped(
     return store.with_groups(described(dataset, settings), own | case_groups(case))
 
 
+@deferring_stop()
 def result_of(
     dataset: xr.Dataset,
     study: str,
@@ -74,8 +77,15 @@ def result_of(
     warnings: Iterable[str] = (),
     **attrs: Any,
 ) -> store.Result:
-    """`statuses` are those of the study's solves. None is called optimal if a check failed, or could not tell."""
+    """`statuses` are those of the study's solves.
+
+    The result is not called optimal if a check failed or could not tell, nor if a study of many solves was interrupted.
+    """
     statuses, unseen = set(statuses), bool(unseen_amounts(problem))
+    if attrs.pop("interrupted", False):
+        attrs["interrupted"] = 1
+        if study != "solve":
+            statuses.add("feasible")
     if "doubtful" in statuses and not unseen:
         warnings = [*warnings, f"The answer failed a check, so it is not proven optimal. {furthest_apart(problem)}"]
     attrs |= {"unproven": 1} if unseen or "doubtful" in statuses else {}
@@ -86,7 +96,7 @@ def result_of(
         problem.case,
         problem.settings,
         {**(groups or {}), **dated_group(problem.dated, problem.settings)},
-        [*warnings_of(problem), *of_other_studies(problem.settings, study), *warnings],
+        [*warnings_of(problem), *of_other_studies(problem.settings, study), *worn_out(problem, dataset), *warnings],
         status="optimal" if statuses <= {"optimal"} and "unproven" not in attrs else "feasible",
         scenario_count=count_text(count_scenarios(problem.blocks)),
         state_count=len(problem.states),

@@ -2,21 +2,25 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from clsc import limits
 from clsc.errors import BadInput
-from clsc.model.build import build
+from clsc.model.build import build, check_extensive_size
 from clsc.model.problem import Problem
 from clsc.model.variables import DESIGN, Design
 from clsc.solver.backends.program import Indexes, Program, program_of
 from clsc.solver.backends.scaling import usual_cost
 from clsc.solver.by_scenario import stages_by_scenario
+from clsc.solver.circulation import DependsOnCircle, without_circulation
 from clsc.solver.decompose import stages_in, stages_of
 from clsc.solver.extension import Extension
+from clsc.solver.presolve.periods import merge_periods
 from clsc.solver.recourse.by_state import ByState
 from clsc.solver.recourse.one_piece import InOnePiece
+from clsc.solver.recourse.plan import Plan
 from clsc.solver.recourse.subproblem import with_start
 from clsc.solver.recourse.workforce import Solvers
 from clsc.solver.search import Check
@@ -70,12 +74,32 @@ class Formulation:
     def fits_in_one_piece(self) -> bool:
         return len(self.problem.states) * self.problem.network.sizes["arc"] <= limits.EXTENSIVE_CELLS
 
+    def check_size(self) -> None:
+        """Refuse a case whose settings call for the extensive form, if that would be too large. Nothing is solved.
+
+        Presolve may merge periods, and so let a larger case fit. It never merges states that differ in their data,
+        so the distinct situations settle most cases before anything is built.
+        """
+        problem, options = self.problem, self.problem.settings.solver
+        if self.fits_in_one_piece or not (options.method == "extensive" or self._obstacle_in_settings):
+            return
+        if options.method == "benders":  # `method` refuses that, and says why
+            return
+        if not options.presolve:
+            check_extensive_size(problem, len(problem.states))
+        situations = len(np.unique(problem.states.situation))
+        check_extensive_size(problem, situations, or_more=situations < len(problem.states))
+        merged = self.stages and merge_periods(self.stages)
+        check_extensive_size(problem, len(merged.stages.decision if merged else problem.states))
+
     @property
     def obstacle(self) -> str:
-        """To decomposition."""
+        """What stands in the way of the decomposition; empty if nothing does."""
+        return str(self._separated) if self.stages is None else self._obstacle_in_settings
+
+    @property
+    def _obstacle_in_settings(self) -> str:
         problem, name = self.problem, self.problem.settings.solver.name
-        if self.stages is None:
-            return str(self._separated)
         if problem.adaptive and problem.settings.risk.weight:
             return "risk.weight under design.timing=adaptive"
         return f"solver.name={name}" if name.lower() != "highs" else ""
@@ -100,6 +124,28 @@ class Formulation:
             neutral = self._neutral[0].cost
             margin = np.pad(neutral, (0, len(margin) - len(neutral)))
         return InOnePiece(self.problem, self.whole, margin)
+
+    def plan(self, design: Design, **options: Any) -> Plan:
+        """The best flows under a design. Raises BadInput if they depend on goods that go round in a circle.
+
+        A circle that only a user's own change to the model rewards may be meant, so it gets a warning instead.
+        """
+        problem, plan = self.problem, self.flows.plan(design, **options)
+        try:
+            return without_circulation(self.flows, design, plan)
+        except DependsOnCircle as found:
+            period = problem.periods[problem.states.period[found.state]]
+            amount = f"{found.amount:,.0f}" if found.amount >= 100 else f"{found.amount:.3g}"
+            consequence = f"The best plan sends {amount} round it in period {period}, so its figures are not real."
+            message = problem.circle_message(found.circle, consequence)
+        if self.extension and not problem.rewarded_circle:
+            return replace(plan, circulation=message)
+        raise BadInput(message)
+
+    def refuse_circulation(self, design: Design) -> None:
+        """Check a design as `plan` does, for a caller that uses its objective without its flows."""
+        if self.problem.rewarded_circle:
+            self.plan(design)
 
     @cached_property
     def design_variables(self) -> list[str]:

@@ -1,7 +1,5 @@
 """The state of a search for the best design: the best so far, the bound, the clock, and Ctrl-C."""
 
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,6 +12,7 @@ import numpy as np
 from clsc.model.variables import Design
 from clsc.solver.backends.highs import log
 from clsc.solver.backends.program import Program
+from clsc.solver.interrupts import deferring_stop, handling_signals
 from clsc.solver.tolerances import PROVEN, ROUNDING
 
 WATCHER: ContextVar[Callable[["Search"], None] | None] = ContextVar("watcher", default=None)
@@ -139,17 +138,10 @@ class Search:
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
-        """The first Ctrl-C ends the search in good order; a second one is the usual KeyboardInterrupt."""
-        if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
-            yield
-            return
+        """A request to stop, such as Ctrl-C, ends the search in good order."""
 
-        def stop(*_: object) -> None:
+        def stop() -> None:
             self.interrupted = True
-            signal.signal(signal.SIGINT, usual)
 
-        usual = signal.signal(signal.SIGINT, stop)
-        try:
+        with handling_signals(), deferring_stop(stop):
             yield
-        finally:
-            signal.signal(signal.SIGINT, usual)

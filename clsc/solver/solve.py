@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from clsc.solver.recourse.by_state import ByState
 from clsc.solver.recourse.plan import Plan
 from clsc.solver.search import Check, Incumbent, Search, Stopped
 from clsc.solver.split import NotSeparable
+from clsc.solver.threads import one_thread_each
 from clsc.solver.tidy import tidy
 from clsc.solver.tolerances import PROVEN
 
@@ -38,6 +40,15 @@ class Outcome:
     fixed_cost: float = np.nan
     interrupted: bool = False
     value_of_waiting: float = np.nan  # inf if only waiting copes; NaN if there was no time to find out
+    fallback: str = ""  # a warning, if the decomposition was asked for and the extensive form was solved
+
+
+class BestObjective(NamedTuple):
+    """The answer of a search whose flows are not wanted."""
+
+    objective: float
+    bound: float
+    fallback: str
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,15 @@ class _Searched:
     method: str
     finished: bool  # whether it ran to its end
     sound: bool = True  # whether its bound can be relied on
+    failure: str = ""  # the check that an earlier search failed, if this is the second
+
+    @property
+    def fallback(self) -> str:
+        """A warning for a user who asked for the decomposition and got the extensive form; otherwise empty."""
+        if self.form.problem.settings.solver.method != "benders" or self.method == "benders":
+            return ""
+        why = f"failed a check: {self.failure}" if self.failure else f"does not work with {self.form.obstacle}"
+        return f"The extensive form was solved in place of solver.method=benders, which {why}."
 
 
 def optimise(
@@ -60,7 +80,8 @@ def optimise(
     search = Search(options.gap, options.time_limit)
     form = memory.formulation(problem, search.check) if memory else Formulation(problem, extension, check=search.check)
     check_installed(options.name)
-    with search.catching_interrupt(), search.under_way():
+    with search.catching_interrupt(), search.under_way(), one_thread_each():
+        form.check_size()
         log.info("Method: %s%s", form.method, f", because of {form.obstacle}" * bool(form.obstacle))
         afresh = problem.adaptive and not extension and not (memory and memory.hints())
         decided_now = _start_upfront(problem, search) if afresh else np.nan
@@ -88,7 +109,7 @@ def optimise(
     )
     return Outcome(
         *(design, plan, objective, bound, gap, status, searched.method, seconds),
-        *(search.incumbent.fixed_cost, search.interrupted, objective - decided_now),
+        *(search.incumbent.fixed_cost, search.interrupted, objective - decided_now, searched.fallback),
     )
 
 
@@ -107,20 +128,28 @@ def _start_upfront(problem: Problem, search: Search) -> float:
     return found.objective if found.status == "optimal" else np.nan
 
 
-def best_objective(form: Formulation) -> tuple[float, float]:
-    """The best objective found and its bound, with no flows."""
+def best_objective(form: Formulation, *, real_goods: bool = False) -> BestObjective:
+    """Search for the best design, and leave out its flows.
+
+    With `real_goods`, an objective that depends on goods going round in a circle is refused, as `optimise` does.
+    """
     search = Search(form.problem.settings.solver.gap, form.problem.settings.solver.time_limit)
-    with search.under_way():
-        if not _search(form, search).sound:
-            raise NumericalError("the search could not prove its bound")
-    return search.objective, search.bound
+    with search.under_way(), one_thread_each():
+        searched = _search(form, search)
+    if not searched.sound:
+        raise NumericalError("the search could not prove its bound")
+    assert search.incumbent
+    if real_goods:
+        form.refuse_circulation(search.incumbent.design)
+    return BestObjective(search.objective, search.bound, searched.fallback)
 
 
 def operate(problem: Problem, design: Design, *, marginal: bool = False, check: Check = None) -> Outcome:
     """The best flows under a design that may be too small. The carbon cap is not enforced. `check` may end it."""
     started = time.monotonic()
-    flows = Formulation(problem.under({"carbon.cap": None}), check=check).flows
-    plan = flows.plan(design, make_do=True, marginal=marginal, check=check)
+    form = Formulation(problem.under({"carbon.cap": None}), check=check)
+    with one_thread_each():
+        plan = form.plan(design, make_do=True, marginal=marginal, check=check)
     status, seconds = "optimal" if plan.proven else "doubtful", {"flows": time.monotonic() - started}
     return Outcome(design, plan, np.nan, np.nan, 0.0, status, "fixed design", seconds)
 
@@ -158,8 +187,8 @@ def _search_again(form: Formulation, search: Search, reason: str) -> _Searched:
         if search.incumbent is None or (value := form.flows.value(search.incumbent.design)) == -np.inf:
             raise
         search.incumbent, search.bound = search.incumbent._replace(objective=value), np.inf
-        return _Searched(form, method, False, sound=False)
-    return _Searched(form, method, finished)
+        return _Searched(form, method, False, sound=False, failure=reason)
+    return _Searched(form, method, finished, failure=reason)
 
 
 def _ran_to_its_end(method: Callable[[Formulation, Search], None], form: Formulation, search: Search) -> bool:
@@ -189,14 +218,14 @@ def _verify(form: Formulation, search: Search) -> None:
 def _finish(form: Formulation, search: Search, marginal: bool) -> tuple[Design, Plan, float]:
     assert search.incumbent
     problem, flows, design = form.problem, form.flows, search.incumbent.design
-    plan = flows.plan(design)
+    plan = form.plan(design)
     touched = len(problem.states) / (len(problem.states.decisions) if isinstance(flows, ByState) else 1)
     tidied = tidy(form, design, plan, touched * problem.network.sizes["arc"], search.check_finishing)
     if tidied is not design or marginal:
         try:
             if tidied is design:
                 search.check_finishing()
-            plan = flows.plan(tidied, marginal=marginal, check=search.check_finishing)
+            plan = form.plan(tidied, marginal=marginal, check=search.check_finishing)
         except Stopped:
             plan = replace(plan, hurried=True)
     return tidied, plan, flows.value(tidied)

@@ -18,6 +18,7 @@ from clsc.model.problem import Problem
 from clsc.model.refusals import rounded
 from clsc.network.regimes import greatest, wide
 from clsc.results.changing import changing_numbers
+from clsc.solver.formulation import Formulation
 from clsc.uncertainty.scenarios import count_scenarios
 
 _MOST_NUMBERS = 20
@@ -27,6 +28,7 @@ _BOOK = re.compile(r"(?i)^.*?\.xls[xm], sheet ")
 def understood(problem: Problem) -> dict[str, list[str]]:
     """Lines of text under their headings."""
     _ = problem.big_m  # refuses a candidate that needs a capacity
+    Formulation(problem).check_size()
     periods, scenarios = problem.periods, count_scenarios(problem.blocks)
     optional = {
         "Sites": list(_sites(problem)),

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ import xarray as xr
 from clsc.case.case import Source
 from clsc.case.sets import sets_of
 from clsc.diagnosis.shortages import rounded
-from clsc.errors import Infeasible
+from clsc.errors import ClscError, Infeasible
 from clsc.model.accounts import ACCOUNTS
 from clsc.model.problem import Overrides, Problem, case_and_settings, problem_of
 from clsc.network.reach import without_returns
@@ -39,7 +40,7 @@ def compare(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
     -------
     xarray.Dataset
         The content of compare.nc: profit, cash and design by `chain`, with `break_even`, `payback` and
-        `net_present_value`.
+        `net_present_value`. After Ctrl-C, the closed loop has its best design so far.
 
     Examples
     --------
@@ -48,7 +49,7 @@ def compare(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
     -331064
     """
     started, problem = time.monotonic(), problem_of(*case_and_settings(case, settings))
-    closed, forward = best_design(problem), _rival(problem)
+    closed, forward = _both_chains(problem)
     chains = (closed, forward)
     cash = np.array([ledger.expected(ledger.cash) for ledger in chains])
     cumulative = np.cumsum(cash.sum(axis=1) * problem.discount, axis=1)
@@ -76,13 +77,26 @@ def compare(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
     labels = {"chain": np.array(["closed_loop", "forward"], object), "account": np.array(ACCOUNTS, object)}
     gain = (cash[0] - cash[1]).sum(axis=0)[-1] + investment[-1]
     gain -= (cash[0] - cash[1])[[ACCOUNTS.index("closing"), ACCOUNTS.index("residual_value")], -1].sum()
-    warnings = _too_short(problem, lead[-1], gain, (investment > 0).any()) if np.isnan(break_even) else ()
+    warnings = list(_too_short(problem, lead[-1], gain, (investment > 0).any())) if np.isnan(break_even) else []
     statuses, seconds = [ledger.outcome.status for ledger in chains], {"total": time.monotonic() - started}
-    dataset, rival = (
-        xr.Dataset(variables, facility_labels(problem) | labels),
-        {"against": "nothing new"} if problem.tables["demand"].empty else {},
-    )
-    return result_of(dataset, "compare", problem, statuses, seconds, None, warnings, **rival)
+    warnings += [ledger.outcome.fallback for ledger in chains]
+    dataset = xr.Dataset(variables, facility_labels(problem) | labels)
+    attrs: dict[str, Any] = {"against": "nothing new"} if problem.tables["demand"].empty else {}
+    attrs["interrupted"] = closed.outcome.interrupted
+    return result_of(dataset, "compare", problem, statuses, seconds, None, warnings, **attrs)
+
+
+def _both_chains(problem: Problem) -> tuple[Ledger, Ledger]:
+    """Solve the rival first: it is quick, and a closed loop that is interrupted then has something to be compared with.
+
+    If both fail, it is the closed loop's failure that is raised.
+    """
+    try:
+        rival = _rival(problem)
+    except ClscError:
+        best_design(problem)
+        raise
+    return best_design(problem, keep_interrupted=True), rival
 
 
 def _rival(problem: Problem) -> Ledger:

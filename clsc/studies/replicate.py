@@ -15,6 +15,7 @@ from clsc.model.variables import Design
 from clsc.results.describe import SIDES, facility_labels, result_of
 from clsc.results.intervals import mean_interval
 from clsc.settings import Settings
+from clsc.solver.interrupts import Interruption
 from clsc.solver.solve import optimise
 from clsc.store import Result
 from clsc.studies.evaluate import held_fixed
@@ -34,6 +35,7 @@ class _Replication(NamedTuple):
     chosen: np.ndarray
     short: list[str]  # the penalties that its shortfalls lack
     status: str
+    fallback: str = ""
 
 
 def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
@@ -50,7 +52,8 @@ def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
     -------
     xarray.Dataset
         The content of replicate.nc: the design's `optimality_gap` on each of `replicate.count` samples, and
-        `gap_interval`. The samples are `paths`, unless `uncertainty` is `sampled`.
+        `gap_interval`. The samples are `paths`, unless `uncertainty` is `sampled`. After Ctrl-C it has only the
+        samples that were solved.
 
     Raises
     ------
@@ -76,7 +79,7 @@ def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
         raise BadInput(
             "replicate needs a design that is feasible in every sample, and carbon.cap is not. Use carbon.price."
         )
-    best, threshold = best_design(problem), np.nan
+    best, threshold = best_design(problem, keep_interrupted=True), np.nan
     if chosen.risk.weight:
         profit = best.profit(problem.scenarios)
         threshold = profit[tail_weights(profit, problem.scenarios.probability, chosen.risk.level) > 0].max()
@@ -84,13 +87,16 @@ def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
         {"cluster": None} | ({} if chosen.uncertainty.name == "sampled" else {"uncertainty": "paths"})
     )
     seeds = (chosen.uncertainty.seed + 1 + np.arange(chosen.replicate.count)) % 2**32
-    found = dict(
-        spread(
-            _replication, _Trial(problem.case, sampling, best.outcome.design, threshold), seeds.tolist(), chosen.cluster
-        )
+    trial, found = _Trial(problem.case, sampling, best.outcome.design, threshold), dict[int, _Replication]()
+    with Interruption(best.outcome.interrupted) as stop:
+        if not stop.happened:
+            found.update(spread(_replication, trial, seeds.tolist(), chosen.cluster))
+    seeds, runs, facilities = (
+        seeds[sorted(found)],
+        [found[at] for at in sorted(found)],
+        problem.network.sizes["facility"],
     )
-    runs = [found[at] for at in range(len(seeds))]
-    gaps, opened = np.array([run.gap for run in runs]), np.array([run.chosen for run in runs])
+    gaps, opened = np.array([run.gap for run in runs]), np.reshape([run.chosen for run in runs], (-1, facilities))
     solved = ~np.isnan(opened[:, 0])
     variables = {
         "expected_profit": best.expected_profit,
@@ -100,7 +106,7 @@ def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
             [0, mean_interval(gaps, one_sided=True)[1] if np.isfinite(gaps).all() else np.inf], SIDES
         ),
         "chosen": (("replication", "facility"), opened),
-        "chosen_share": ("facility", opened[solved].mean(axis=0) if solved.any() else opened[0]),
+        "chosen_share": ("facility", opened[solved].mean(axis=0) if solved.any() else np.full(facilities, np.nan)),
     }
     needs = " and ".join(sorted({name for run in runs for name in run.short}))
     return result_of(
@@ -109,6 +115,8 @@ def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
         problem,
         [best.outcome.status, *(run.status for run in runs)],
         {"total": time.monotonic() - started},
+        warnings=[best.outcome.fallback, *(run.fallback for run in runs)],
+        interrupted=stop.happened,
         samples=f"uncertainty={sampling.uncertainty.name} uncertainty.samples={sampling.uncertainty.draws}",
         missing_penalties=needs,
     )
@@ -130,6 +138,5 @@ def _replication(trial: _Trial, seed: int) -> _Replication:
     if risk.weight:
         loss = problem.scenarios.probability @ (trial.threshold - tried.profit(problem.scenarios)).clip(0)
         earned += risk.weight * (trial.threshold - loss / (1 - risk.level) - earned)
-    return _Replication(
-        np.inf if short else max(best.bound - earned, 0), best.design.open.max(axis=1), short, best.status
-    )
+    gap = np.inf if short else max(best.bound - earned, 0)
+    return _Replication(gap, best.design.open.max(axis=1), short, best.status, best.fallback)

@@ -37,6 +37,8 @@ class Found(NamedTuple):
     open: np.ndarray | None = None  # by (facility, period)
     design: Design | None = None
     message: str = ""
+    fallback: str = ""  # as in `Outcome`
+    interrupted: bool = False
 
     def beats(self, other: "Found") -> bool:
         return self.design is not None and not self.objective <= other.objective + other.slack
@@ -50,11 +52,13 @@ def found_in(ledger: Ledger) -> Found:
     profit = ledger.expected_profit if ledger.problem.settings.risk.weight else outcome.objective
     slack = PROVEN / 2 * outcome.fixed_cost + 10 * ROUNDING * abs(outcome.objective)
     figures = outcome.objective, outcome.bound, profit, outcome.gap, slack
-    return Found(outcome.status, *figures, ledger.open_by_period(), outcome.design)
+    return Found(
+        outcome.status, *figures, ledger.open_by_period(), outcome.design, "", outcome.fallback, outcome.interrupted
+    )
 
 
-def attempt(problem: Problem, memory: Memory) -> Found:
-    """A failure is not explained: that would take longer than the solve."""
+def attempt(problem: Problem, memory: Memory, *, keep_interrupted: bool = False) -> Found:
+    """Solve as `best_design` does, but return a failure unexplained: that would take longer than the solve."""
     try:
         outcome = optimise(problem, memory=memory)
     except Infeasible:
@@ -63,7 +67,7 @@ def attempt(problem: Problem, memory: Memory) -> Found:
         if isinstance(error, NoDesign) and error._interrupted:
             raise KeyboardInterrupt from None
         return Found(error.status, message=str(error) or "the profit has no limit")
-    if outcome.interrupted:
+    if outcome.interrupted and not keep_interrupted:
         raise KeyboardInterrupt
     return found_in(Ledger(problem, outcome))
 
@@ -74,8 +78,9 @@ def tried_in(memory: Memory, design: Design) -> Found:
     if objective == -np.inf:
         return Found(Infeasible.status)
     profit, design = objective, memory.trimmed(design)
+    memory.form.refuse_circulation(design)
     if problem.settings.risk.weight:
-        outcome = Outcome(design, memory.form.flows.plan(design), objective, np.inf, 0.0, "", "", {})
+        outcome = Outcome(design, memory.form.plan(design), objective, np.inf, 0.0, "", "", {})
         profit = Ledger(problem, outcome).expected_profit
     return Found("feasible", objective, np.inf, profit, 0.0, 0.0, open_by_period(problem, design), design)
 
@@ -138,8 +143,8 @@ class Series:
         variables["gap"] = max((one.gap for one in solved), default=0.0)
         variables["room"] = max((one.bound - one.objective for one in solved), default=0.0)
         statuses = [one.status for one in solves if one.status not in (Infeasible.status, "bad_input")]
-        if self.interrupted:
-            statuses, attrs = [*statuses, "feasible"], attrs | {"interrupted": 1}
+        warnings = [*warnings, *(one.fallback for one in solves)]
+        attrs["interrupted"] = self.interrupted
         dataset, seconds = (
             xr.Dataset(variables, facility_labels(self.problem) | labels),
             time.monotonic() - self.started,

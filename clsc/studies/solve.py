@@ -82,7 +82,7 @@ def solve(case: Source | linopy.Model = "jordan_ac", settings: Overrides = None)
         problem, extension = _extended(case, settings)
     else:
         problem, extension = problem_of(*case_and_settings(case, settings)), None
-    ledger = best_design(problem, extension, reported=True)
+    ledger = best_design(problem, extension, marginal=True, keep_interrupted=True)
     extra, warnings, interrupted = {}, [], ledger.outcome.interrupted
     if extension:
         warnings.append(
@@ -103,16 +103,21 @@ def solve(case: Source | linopy.Model = "jordan_ac", settings: Overrides = None)
     return solution_of(ledger, "solve", extra, tuple(warnings), **attrs)
 
 
-def best_design(problem: Problem, extension: Extension | None = None, *, reported: bool = False) -> Ledger:
-    """One solve, whose failure is explained. One that is `reported` has marginal values, and survives Ctrl-C."""
+def best_design(
+    problem: Problem, extension: Extension | None = None, *, marginal: bool = False, keep_interrupted: bool = False
+) -> Ledger:
+    """Solve a problem once, and explain any failure. `marginal` asks for marginal values.
+
+    A request to stop raises KeyboardInterrupt; with `keep_interrupted`, it gives the best design so far instead.
+    """
     try:
         with explained(problem, extended=extension is not None):
-            outcome = optimise(problem, extension, marginal=reported)
+            outcome = optimise(problem, extension, marginal=marginal)
     except NoDesign as error:
-        if error._interrupted and not reported:
+        if error._interrupted and not keep_interrupted:
             raise KeyboardInterrupt from None
         raise
-    if outcome.interrupted and not reported:
+    if outcome.interrupted and not keep_interrupted:
         raise KeyboardInterrupt
     return Ledger(problem, outcome)
 

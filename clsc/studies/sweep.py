@@ -19,6 +19,7 @@ from clsc.errors import BadInput, ClscError, Infeasible, NoDesign, Unbounded, li
 from clsc.model.problem import Overrides, case_and_settings
 from clsc.results.describe import stamped
 from clsc.settings import CASE_KEYS, DECLARED, Flat, Settings, as_typed, check, flatten
+from clsc.solver.interrupts import Interruption, raise_if_stop_requested
 from clsc.store import Result, dimension_of, with_groups
 from clsc.studies.alternatives import alternatives
 from clsc.studies.compare import compare
@@ -62,6 +63,7 @@ class Record:
 
 def attempt(job: Job) -> Result | Record:
     """A job's failure is recorded, so that the others go on."""
+    raise_if_stop_requested()
     try:
         result = job.run()
     except ClscError as error:
@@ -196,7 +198,8 @@ def sweep(
     -------
     xarray.Dataset
         The content of sweep.nc, with a dimension for each key of `over`. A job that fails has NaN, and its reason in
-        `status` and `message`. Only if all of them fail is an error raised.
+        `status` and `message`. Only if all of them fail is an error raised. After Ctrl-C, the jobs that are left
+        have the status "not_solved".
 
     Examples
     --------
@@ -219,8 +222,15 @@ def sweep(
         Job(study, tables if saved is None else saved, fixed | dict(zip(axes, values, strict=True)))
         for values in itertools.product(*axes.values())
     ]
-    records = dict(spread(_recorded, jobs, range(len(jobs)), chosen.cluster))
-    return gather(axes, [records[at] for at in range(len(jobs))], study, tables, chosen)
+    records: dict[int, Record] = {}
+    with Interruption() as stop:
+        records.update(spread(_recorded, jobs, range(len(jobs)), chosen.cluster))
+    if stop.happened and all(record.main is None for record in records.values()):
+        raise KeyboardInterrupt
+    result = gather(axes, [records.get(at, Record("not_solved")) for at in range(len(jobs))], study, tables, chosen)
+    if stop.happened:
+        result.attrs["interrupted"] = 1
+    return result
 
 
 def _recorded(jobs: list[Job], at: int) -> Record:

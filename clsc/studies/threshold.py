@@ -29,6 +29,7 @@ class _Task(NamedTuple):
     value: float
     designs: list[Design]
     search: bool  # else the one design is only tried
+    is_first: bool = False  # the study has nothing else, so an interrupted search keeps its design
 
 
 def threshold(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
@@ -122,7 +123,7 @@ def _at(memory: Memory, task: _Task) -> Found:
     try:
         problem = set_to(memory.problem, task.key, task.value)
         own = memory.for_other_data(problem, task.designs)
-        return attempt(problem, own) if task.search else tried_in(own, task.designs[0])
+        return attempt(problem, own, keep_interrupted=task.is_first) if task.search else tried_in(own, task.designs[0])
     except ClscError as error:
         return Found(error.status, message=str(error))
 
@@ -146,12 +147,13 @@ class _Line:
     _guessed: set[tuple] = field(default_factory=set)
 
     def solve(self, values: list[float]) -> None:
-        tasks = [_Task(self.key, value, self._around(value), True) for value in values]
+        tasks = [_Task(self.key, value, self._around(value), True, not self.found) for value in values]
         for at, one in self.series.each(_at, tasks, 2 * bool(tasks)):
             if one.message:
                 self.failed[values[at]] = one.message.replace("\n", " ")
             else:
                 self.found[values[at]] = one
+                self.series.interrupted |= one.interrupted
         while not self.series.interrupted and self._swap_designs():
             pass
 
@@ -188,7 +190,7 @@ class _Line:
             self._tried[value, id(design)] = one._replace(design=design)  # which keeps its identity taken
             if one.design and (one.beats(own) or (other < value and not own.beats(one))):
                 better = one._replace(status=own.status, bound=max(own.bound, one.objective), gap=own.gap)
-                self.found[value], swapped = better._replace(slack=own.slack), True
+                self.found[value], swapped = better._replace(slack=own.slack, fallback=own.fallback), True
         return swapped
 
     def next_values(self) -> list[float]:

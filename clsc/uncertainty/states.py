@@ -22,6 +22,9 @@ class Lives:
     shape: np.ndarray  # NaN: exactly at its lifetime
     shares: np.ndarray  # by (sale, age). If a sale has any, they take the place of the others
 
+    def take(self, sales: np.ndarray) -> "Lives":
+        return Lives(self.lifetime[sales], self.shape[sales], self.shares[sales])
+
     def ending(self, ages: np.ndarray) -> np.ndarray:
         """By (age, sale), the share of one period's sales that ends its life at that age."""
         age = ages[:, None]

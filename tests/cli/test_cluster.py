@@ -205,7 +205,8 @@ def test_the_launcher_serves_a_users_own_hydra_application(shared, tmp_path):
     (tmp_path / "hydra_plugins").mkdir()
     shutil.copy(ROOT / source, tmp_path / wheel["force-include"][source])
     (tmp_path / "my_study.py").write_text(
-        "import os, hydra\n"
+        "import argparse, os, hydra\n"
+        "argparse.ArgumentParser._check_help = lambda *_: None\n"
         "from hydra.experimental.callback import Callback\n"
         "class Show(Callback):\n"
         "    def on_job_end(self, config, job_return): print('got', *job_return.return_value)\n"

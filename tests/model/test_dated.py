@@ -168,11 +168,12 @@ def test_the_budget_counts_the_cost_of_the_period():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_goods_go_round_a_circle_that_pays(method):
-    """A pack earns 3 for each turn between two depots. The new one, for 10, passes 500."""
+def test_a_circle_that_pays_is_refused(method):
+    """A pack earns 3 for each turn between two depots. The new one, for 10, would pass 500 of the 80 there are."""
     depots = "facility,role,capacity,unit_cost,opening_cost / A,collection,,-3, / B,collection,500,,10"
     tables = worked(facilities=depots, lanes="source,target / collection,collection")
-    assert profit(clsc.solve(tables, {"solver.method": method})) == approx(1500 - 10 - 260)
+    with pytest.raises(clsc.BadInput, match=r"from A to B, from B to A.*The best plan sends 500 round it"):
+        clsc.solve(tables, {"solver.method": method})
     with pytest.raises(clsc.Unbounded, match="a subsidy or a negative unit_cost pays for goods to pass through A, B"):
         clsc.solve(tables, {"set.facilities.B.capacity": None, "set.facilities.B.opening_cost": None})
 

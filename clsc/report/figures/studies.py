@@ -58,6 +58,8 @@ def value(result: xr.Dataset) -> Chart:
     hover = [f"Expected {terms(result).noun}: {safe(worth(result, profit))}" for profit in rows.values()]
     if np.isinf(change[2]):
         text[2], hover[2] = f"Falls short<br>({percent(result.shortfall_probability)} chance)", "It can't cope"
+    if np.isnan(change[0]):
+        text[0], hover[0] = "Not known", "Not all scenarios were solved"
     change = np.nan_to_num(change, neginf=0)
     return style.chart(
         "What knowing more, or planning for less, would change",

@@ -57,10 +57,10 @@ def load(program: Program, *, integers: bool = False, **options: Any) -> highspy
 
 def run(highs: highspy.Highs) -> highspy.HighsModelStatus:
     """Solve an LP from its last basis. If that goes wrong numerically, solve it afresh."""
-    highs.run()
+    mip.run(highs)
     if highs.getModelStatus() in (Status.kUnknown, Status.kSolveError, Status.kNotset):
         highs.clearSolver()
-        highs.run()
+        mip.run(highs)
     return highs.getModelStatus()
 
 

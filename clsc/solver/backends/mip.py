@@ -7,11 +7,12 @@ script and imports nothing of clsc.
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import IO, Any, NamedTuple
 
 import highspy
@@ -20,6 +21,8 @@ import numpy as np
 # It is told ("log", text), ("found", values) and ("bound", bound, nodes). To the last it answers whether to go on.
 Listener = Callable[..., Any]
 _POLL_SECONDS = 0.1
+# HiGHS would search in parallel on a machine with several cores, and then stop at another design within the gap.
+_SERIAL: dict[str, Any] = {"parallel": "off", "threads": 1}
 
 
 class Ended(NamedTuple):
@@ -32,9 +35,17 @@ class Ended(NamedTuple):
 def loaded(model: tuple[Any, ...], options: dict[str, Any]) -> highspy.Highs | None:
     """`model` holds the arguments of `passModel`. None if HiGHS refuses them."""
     highs = highspy.Highs()
-    for name, value in ({"output_flag": False, "log_to_console": False} | options).items():
+    for name, value in ({"output_flag": False, "log_to_console": False} | _SERIAL | options).items():
         highs.setOptionValue(name, value)
     return None if highs.passModel(*model) == highspy.HighsStatus.kError else highs
+
+
+def run(highs: highspy.Highs) -> None:
+    """HiGHS refuses to run on one thread where the caller's own solves have started more. Then it shares theirs."""
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        highs.setOptionValue("threads", 0)
+        highs.run()
+        highs.setOptionValue("threads", 1)
 
 
 def solve_here(model: tuple[Any, ...], options: dict[str, Any], tell: Listener | None) -> Ended:
@@ -46,18 +57,36 @@ def solve_here(model: tuple[Any, ...], options: dict[str, Any], tell: Listener |
         highs.cbMipInterrupt.subscribe(
             lambda e: None if tell("bound", e.data_out.mip_dual_bound, e.data_out.mip_node_count) else e.interrupt()
         )
-    highs.run()
+    run(highs)
     info = highs.getInfo()
     feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     values = np.array(highs.getSolution().col_value) if feasible else None
     return Ended(highs.getModelStatus().name, values, info.mip_dual_bound, info.objective_function_value)
 
 
-def script(path: str, **options: Any) -> subprocess.Popen:
-    """It finds the same packages as this process. A terminal's Ctrl-C does not reach it."""
+def script(path: str, *arguments: str, **options: Any) -> subprocess.Popen:
+    """Start a Python file that finds the same packages as this process.
+
+    Only this process stops it, and so keeps its design. A terminal's Ctrl-C does not reach it, and it blocks the
+    SIGTERM that a batch scheduler sends to every process of a job.
+    """
     paths = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, filter(None, sys.path)))}
     options |= {"start_new_session": True, "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
-    return subprocess.Popen([sys.executable, "-P", os.path.abspath(path)], env=paths, **options)
+    with _termination_blocked():
+        return subprocess.Popen([sys.executable, "-P", os.path.abspath(path), *arguments], env=paths, **options)
+
+
+@contextmanager
+def _termination_blocked() -> Iterator[None]:
+    """A process that is started in this block inherits the block on SIGTERM and SIGHUP. Windows has neither."""
+    if sys.platform == "win32":
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM, signal.SIGHUP])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 def solve_apart(model: tuple[Any, ...], options: dict[str, Any], tell: Listener, waits: Callable[[], bool]) -> Ended:

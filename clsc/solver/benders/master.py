@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from clsc.errors import NumericalError
+from clsc.solver.backends import mip
 from clsc.solver.backends.highs import Status, add_rows, basic_variables, load, run, set_bounds, work_of
 from clsc.solver.backends.program import Program, Rows
 from clsc.solver.tolerances import STEEPEST, VIOLATED
@@ -89,7 +90,7 @@ class Master:
         self.highs.setOptionValue("simplex_iteration_limit", _PROBE_PIVOTS)
         for lower, upper in trials:
             self.restrict(lower, upper)
-            self.highs.run()
+            mip.run(self.highs)
             self.work += work_of(self.highs, _DENSER)
             infeasible = self.highs.getModelStatus() == Status.kInfeasible
             bounds.append(-np.inf if infeasible else self.highs.getObjectiveValue())
