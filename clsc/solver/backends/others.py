@@ -32,10 +32,8 @@ _OPTIONS = {  # of those that go through linopy: each one's names for its time l
 }
 _STOPPED = ("time_limit", "iteration_limit", "terminated_by_limit", "suboptimal", "user_interrupt")
 _ENDINGS = ("optimal", "stopped", "infeasible", "unbounded", "infeasible or unbounded")
-_OVERRUN, _TO_ANSWER = (
-    3.0,
-    1.5,
-)  # seconds: past its own limit, until it is interrupted; and from then, until it is ended
+_OVERRUN = 3.0  # seconds past a solver's own time limit, after which it is asked to stop
+_TO_ANSWER = 3.0  # seconds from then until it is killed
 _INFINITE = 1e20
 
 
@@ -55,7 +53,8 @@ def solve_with(name: str, program: Program, seconds: float, gap: float, interrup
     else:
         status, values, bound = _through_linopy(name, program, seconds, gap)
     if status not in _ENDINGS or (status == "optimal" and values is None):
-        raise ClscError(f"The solver {name} failed: {status.rstrip('.')}. Check its licence, or use solver.name=highs.")
+        remedy = "Use" if name in ("scip", "cbc", "glpk") else "Check its licence, or use"
+        raise ClscError(f"The solver {name} failed: {status.rstrip('.')}. {remedy} solver.name=highs.")
     if status == "optimal" and values is not None:
         bound = min(bound, program.cost @ values + gap * abs(program.cost @ values))
     return Ending(status, values, bound if bound < _INFINITE else np.inf)
@@ -66,8 +65,8 @@ def _apart(name: str, program: Program, seconds: float, gap: float, interrupted:
         asked, answer, chatter = (Path(scratch, file) for file in (foreign.ASKED, foreign.ANSWER, "log"))
         asked.write_bytes(pickle.dumps((name, arguments_of(replace(program, cost=-program.cost), True), seconds, gap)))
         with chatter.open("wb") as file:
-            streams = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
-            with mip.script(foreign.__file__, cwd=scratch, **streams) as child:
+            streams = {"stdin": subprocess.PIPE, "stdout": file, "stderr": file, "bufsize": 0}
+            with mip.script(foreign.__file__, scratch, **streams) as child:
                 cut_short = _waited(child, time.monotonic() + 1.05 * seconds + _OVERRUN, interrupted)
         log.info("%s", chatter.read_text(errors="replace"))
         try:
@@ -79,24 +78,30 @@ def _apart(name: str, program: Program, seconds: float, gap: float, interrupted:
 
 
 def _waited(child: subprocess.Popen, until: float, interrupted: Callable[[], bool]) -> bool:
-    """Returns whether it had to be stopped. It is asked first, so that it can give its best design."""
-
-    def send(number: int) -> None:
-        with suppress(OSError):
-            child.kill() if sys.platform == "win32" else os.killpg(child.pid, number)
-
+    """Wait for a solver, and return whether it had to be stopped. It is asked first, so that it can give its design."""
+    assert child.stdin
     try:
         while not interrupted() and time.monotonic() < until:
             with suppress(subprocess.TimeoutExpired):
                 child.wait(0.05)
                 return False
-        send(signal.SIGINT)
+        with suppress(OSError):
+            child.stdin.write(b"\n")
         with suppress(subprocess.TimeoutExpired):
             child.wait(_TO_ANSWER)
         return True
     finally:
         if child.poll() is None:
-            send(getattr(signal, "SIGKILL", signal.SIGTERM))
+            _end(child)
+
+
+def _end(child: subprocess.Popen) -> None:
+    """Kill the script together with any program that it has started."""
+    if sys.platform == "win32":
+        subprocess.run(["taskkill", "/F", "/T", "/PID", str(child.pid)], capture_output=True, check=False)
+    else:
+        with suppress(OSError):
+            os.killpg(child.pid, signal.SIGKILL)
 
 
 def _through_linopy(name: str, program: Program, seconds: float, gap: float) -> Ending:
