@@ -1,19 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-QUICK := tests/model/test_tiny_*.py tests/model/test_pa*.py tests/solver/test_assumptions.py tests/solver/test_checks.py \
-	tests/case/test_bad_input.py tests/diagnosis tests/uncertainty tests/results tests/test_release.py tests/test_structure.py
+PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: run test quick lint benchmark docs lock browser
+.PHONY: run test quick deep lint benchmark docs lock browser solvers
 
 run: $(VENV)/.installed
 	$(BIN)/clsc $(ARGS)
 
-test: lint browser
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+test: lint browser solvers
+	$(PYTEST) $(ARGS)
 
 quick: lint
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(QUICK) $(ARGS)
+	$(PYTEST) -m quick $(ARGS)
+
+deep: $(VENV)/.installed-test
+	$(PYTEST) -m deep $(ARGS)
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
@@ -26,12 +28,17 @@ benchmark: $(VENV)/.installed-test
 docs: $(VENV)/.installed
 	$(BIN)/python -m docs.generate
 
-# The report's tests need Chromium. It is installed only where that takes no password.
+# Some tests need Chromium, CBC or GLPK. These are installed only where that takes no password.
+apt_install = { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
+	&& DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(1) >/dev/null; } \
+	|| echo "Some tests will be skipped. To run them: sudo apt-get install $(1)"
+
 browser:
 	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null \
-	|| { [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update -qq \
-	     && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium fonts-noto-core >/dev/null; } \
-	|| echo "The browser tests will be skipped. To run them: sudo apt-get install chromium"
+	|| $(call apt_install,chromium fonts-noto-core)
+
+solvers:
+	@{ command -v cbc && command -v glpsol; } >/dev/null || $(call apt_install,coinor-cbc glpk-utils)
 
 lock:
 	$(PYTHON) -m venv --clear $(VENV)

@@ -4,6 +4,7 @@ import io
 import os
 import subprocess
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -11,6 +12,7 @@ from hypothesis import HealthCheck, settings
 
 import clsc
 from clsc.cli.main import main
+from tests.helpers.startup import sitecustomize
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -21,6 +23,29 @@ settings.load_profile("seeded")
 def pytest_configure():
     """For the workers, which have a core each: no idle BLAS threads, and memory that is kept once it is had."""
     os.environ.update({"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MALLOC_TOP_PAD_": str(2**26)})
+
+
+@pytest.fixture(scope="session", autouse=True)
+def fallback_record(tmp_path_factory):
+    """The file in which this process, and every Python that it starts, notes each fallback to the extensive form."""
+    path = tmp_path_factory.mktemp("fallbacks") / "record.txt"
+    path.touch()
+    search_path = [str(Path(sitecustomize.__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])]
+    os.environ.update({sitecustomize.VARIABLE: str(path), "PYTHONPATH": os.pathsep.join(search_path)})
+    sitecustomize.record_fallbacks()
+    return path
+
+
+@pytest.fixture(autouse=True)
+def no_unexpected_fallback(request, fallback_record):
+    """A solve that fails a check is repeated in one piece and gives the right answer, which would hide the fault."""
+    yield
+    fallbacks = fallback_record.read_text(encoding="utf-8")
+    fallback_record.write_text("")
+    if request.node.get_closest_marker("fallback"):
+        assert fallbacks, "The test is marked as having a fallback, but no solve fell back."
+    else:
+        assert not fallbacks, f"A solve fell back to the extensive form:\n{fallbacks}"
 
 
 def pytest_collection_finish():

@@ -68,6 +68,7 @@ def test_a_built_model_takes_a_groupby_under_linopys_default_semantics():
     assert by_role.sizes["role"] == len(set(model.parameters["role"].values))
 
 
+@pytest.mark.fallback
 def test_a_sweep_whose_jobs_all_fail_numerically(monkeypatch):
     """HiGHS itself gives up, on being allowed no pivot."""
     monkeypatch.setitem(highs.WARM, "simplex_iteration_limit", 0)

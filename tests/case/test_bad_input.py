@@ -9,6 +9,8 @@ import pytest
 import clsc
 from tests.helpers.sheets import faults, grids, put, save_book, save_folder, without, workbook
 
+pytestmark = pytest.mark.quick
+
 RESULTS = ("*.nc", "*.xlsx", "*.html", "tables", "*.partial")
 
 

@@ -4,6 +4,8 @@ import pytest
 
 from tests.helpers.sheets import grids, put, save_folder, without
 
+pytestmark = pytest.mark.quick
+
 
 def test_what_it_understood_of_the_paper(cli, tmp_path):
     status, out, _ = cli("check")

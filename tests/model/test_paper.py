@@ -5,6 +5,8 @@ import pytest
 
 import clsc
 
+pytestmark = pytest.mark.quick
+
 TABLE_7 = {"c1", "y2", "q2", "h1", "b2", "u1", "u2", "f1", "f2"}
 TABLE_8 = {
     1: 1_243_831,

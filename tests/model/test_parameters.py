@@ -12,6 +12,8 @@ from clsc.model.algebra import at, strict_arithmetic, sum_by, terms, times
 from clsc.model.build import model_of
 from tests.helpers.tiny import FORWARD, REVERSE, branches, case, demand, lane, process, profit, returning, site
 
+pytestmark = pytest.mark.quick
+
 
 def test_a_cases_parameters_cover_every_table():
     shredder = [*site("mill", "shredder"), *process("shredder", "shred", "box", "used", input=1)]

@@ -23,6 +23,8 @@ from tests.helpers.tiny import (
     values,
 )
 
+pytestmark = pytest.mark.quick
+
 OVERFLOW = site("hub", "collection", unit_cost=1)
 CRATE = item("crate", "product", weight_kg=2, price=10) + holds("crate", 2, "steel")
 

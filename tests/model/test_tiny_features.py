@@ -26,6 +26,8 @@ from tests.helpers.tiny import (
     values,
 )
 
+pytestmark = pytest.mark.quick
+
 DISCOUNTED = {"economics.discount_rate": 0.25}  # the periods weigh 1, 0.8 and 0.64
 
 

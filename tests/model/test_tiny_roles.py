@@ -23,6 +23,8 @@ from tests.helpers.tiny import (
     values,
 )
 
+pytestmark = pytest.mark.quick
+
 BOUGHT_PIECES = offers("mill", "lid") + offers("mill", "motor")
 LOSSY_STEEL = item("steel", recycling_ratio=0.75)
 

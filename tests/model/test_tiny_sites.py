@@ -18,6 +18,8 @@ from tests.helpers.tiny import (
     values,
 )
 
+pytestmark = pytest.mark.quick
+
 HUB = site("hub", "collection", unit_cost=1)
 
 

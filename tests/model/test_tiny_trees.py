@@ -1,5 +1,6 @@
 """Adaptive opening and storage, on trees solved on paper. A box sold earns 4, and a box returned earns 2."""
 
+import pytest
 from pytest import approx
 
 from tests.helpers.tiny import (
@@ -17,6 +18,8 @@ from tests.helpers.tiny import (
     solve,
     values,
 )
+
+pytestmark = pytest.mark.quick
 
 ADAPTIVE = {"design.timing": "adaptive"}
 

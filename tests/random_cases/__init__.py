@@ -37,6 +37,7 @@ STEPS = (
     (chain.add_network, ()),
     (extras.add_processes, ("processes",)),
     (extras.add_bypass, ("bypass",)),
+    (extras.add_transshipment, ("transshipment",)),
     (extras.add_downgrade, ("downgrade",)),
     (extras.add_forward_candidates, ("forward_candidates",)),
     (extras.add_unlimited, ("unlimited",)),
@@ -74,7 +75,7 @@ STEPS = (
 
 def random_case(seed, features=()):
     """Tables by name, and flat dotted settings."""
-    if unknown := set(features) - {*FEATURES, *CHANGING, *SITES}:
+    if unknown := set(features) - {*FEATURES, *CHANGING, *SITES, "transshipment"}:
         raise ValueError(f"unknown features {sorted(unknown)}")
     if {"carbon_cap", "risk"} <= set(features):
         raise ValueError("clsc refuses carbon_cap together with risk")

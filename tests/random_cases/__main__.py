@@ -1,32 +1,15 @@
-"""`python -m tests.random_cases FIRST LAST`: the default solve, the yardstick and the reference, on seeded mixes."""
+"""`python -m tests.random_cases` solves the reference for each catalogued case that is new or has changed.
 
-import sys
+It stores each optimum as it goes, so it can be stopped and started again. After a change to the reference itself,
+delete the rows of optima.csv first.
+"""
 
-import clsc
-from tests.random_cases import all_kinds, random_case
-from tests.reference import solve_reference
+from tests.random_cases.catalogue import DEEP, USUAL, fingerprint, reference_optimum, store_optima, stored_optima
 
-YARDSTICK = {"solver.method": "extensive", "solver.presolve": False}
-
-
-def objective(tables, settings):
-    try:
-        return float(clsc.solve(tables, settings | {"solver.gap": 1e-9})["objective"])
-    except clsc.Infeasible:
-        return None
-
-
-wrong = []
-for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-    features = all_kinds(seed)
-    tables, settings = random_case(seed, features)
-    reference = solve_reference(tables, settings, time_limit=4)
-    if reference.status == "stopped":
-        print(seed, "is too slow for the reference", flush=True)
-        continue
-    best = reference.objective if reference.status == "optimal" else None
-    found = [objective(tables, settings | method) for method in ({}, YARDSTICK)]
-    agree = all(own == best or (None not in (own, best) and abs(own - best) <= 1e-6 * abs(best)) for own in found)
-    print(seed, "agree" if agree else "DIFFER", best, *found, *features, flush=True)
-    wrong += [seed] * (not agree)
-sys.exit(f"These seeds differ: {wrong}" if wrong else 0)
+optima = stored_optima()
+for case in USUAL + DEEP:
+    tables, settings = case.build()
+    if str(case) not in optima or optima[str(case)].fingerprint != fingerprint(tables, settings):
+        optima[str(case)] = reference_optimum(tables, settings)
+        store_optima(optima)
+        print(case, optima[str(case)].status, optima[str(case)].objective, *case.features, flush=True)

@@ -73,6 +73,18 @@ def add_bypass(draft, dice):
             hub["capacity"] = max(hub["capacity"], round(1.05 * draft.peak.get(role, 0), 1))
 
 
+def add_transshipment(draft, dice):
+    """Lanes both ways between the collection centres, which may earn a subsidy or have a least throughput."""
+    depots = draft.sites("collection")
+    if not any(row["source"] == depots[0]["facility"] and "collection" in row["target"] for row in draft.rows["lanes"]):
+        draft.connect(dice, "collection", "collection", high=dice.choice([0.02, 3]))
+    for row in depots:
+        if dice.chance(0.5):
+            row["min_throughput"] = round(row["capacity"] * dice.uniform(0.05, 0.6), 1)
+        elif dice.chance(0.5):
+            row["subsidy"] = round(row["unit_cost"] * dice.uniform(1, 2.5), 3)
+
+
 def add_downgrade(draft, dice):
     draft.settings["policy.downgrade"] = True
     for source in ("collection", "disassembly"):

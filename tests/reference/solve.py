@@ -9,6 +9,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 from pyomo.contrib.solver.solvers.highs import Highs
 
 from tests.reference.case import Case
+from tests.reference.circles import forbid_circles, has_circle
 from tests.reference.model import ExtensiveForm
 
 INFEASIBLE = (TerminationCondition.provenInfeasible, TerminationCondition.infeasibleOrUnbounded)
@@ -38,12 +39,18 @@ class Reference:
     expected_profit: float = math.nan
     cvar: float = math.nan
     expected_emissions: float = math.nan  # tonnes
+    has_circle: bool = False
 
 
-def solve_reference(tables, settings, time_limit=None):
-    """Solve DataFrames by table name, under a flat dict of dotted settings; to zero gap unless `solver.gap` is set."""
+def solve_reference(tables, settings, time_limit=None, circles=True):
+    """Solve DataFrames by table name, under a flat dict of dotted settings; to zero gap unless `solver.gap` is set.
+
+    The equations let goods go round in a circle between depots. With `circles=False`, further rows forbid that.
+    """
     started = time.perf_counter()
     form = ExtensiveForm(Case(tables, settings))
+    if not circles:
+        forbid_circles(form)
     built = time.perf_counter()
     if form.contradicted:
         return Reference("infeasible", built - started, 0.0)
@@ -77,6 +84,7 @@ def solve_reference(tables, settings, time_limit=None):
         expected_profit=sum(chance * profit for chance, profit in zip(chances, profits, strict=True)),
         cvar=tail_mean(profits, chances, 1 - form.settings["risk.level"]),
         expected_emissions=sum(chance * pyo.value(total) for chance, total in zip(chances, form.tonnes, strict=True)),
+        has_circle=has_circle(form),
     )
 
 

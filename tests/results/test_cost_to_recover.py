@@ -1,10 +1,13 @@
 """The net cost of one unit collected. In REVERSE a box brings 2, for its steel."""
 
 import numpy as np
+import pytest
 from pytest import approx
 
 import clsc
 from tests.helpers.tiny import FORWARD, REVERSE, case, demand, item, lane, offers, process, returning, site
+
+pytestmark = pytest.mark.quick
 
 
 def costs(rows, periods=1, at="shop", **settings):

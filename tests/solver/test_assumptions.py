@@ -11,6 +11,8 @@ from pytest import approx
 import clsc
 from tests.helpers.tiny import FORWARD, REVERSE, branches, case, demand, lane, returning, site
 
+pytestmark = pytest.mark.quick
+
 YARDSTICK = {"solver.method": "extensive", "solver.presolve": False}
 
 

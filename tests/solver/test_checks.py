@@ -11,7 +11,10 @@ from clsc.errors import NumericalError
 from clsc.solver import methods, prepared, solve
 from clsc.solver.backends.linear import LinearProgram
 from clsc.solver.recourse.function import FallsShort
+from tests.helpers.loop import QUIET, run_after
 from tests.helpers.tiny import FORWARD, case, demand, profit, site
+
+pytestmark = pytest.mark.quick
 
 TABLES = case(FORWARD, demand(10), site("plant", unit_cost=1), site("annex", "assembly", opening_cost=15))
 
@@ -25,6 +28,7 @@ def failing(*_, **__):
     raise NumericalError("the test says so")
 
 
+@pytest.mark.fallback
 def test_a_design_that_earns_less_than_the_search_claims(monkeypatch):
     def boastful(form, search, memory):
         methods.find_design(form, search, memory)
@@ -36,6 +40,7 @@ def test_a_design_that_earns_less_than_the_search_claims(monkeypatch):
     assert solved() == (approx(105), "optimal", "extensive")
 
 
+@pytest.mark.fallback
 def test_a_bound_that_a_design_beats(monkeypatch):
     def too_tight(form, search, memory):
         methods.find_design(form, search, memory)
@@ -45,6 +50,7 @@ def test_a_bound_that_a_design_beats(monkeypatch):
     assert solved() == (approx(105), "optimal", "extensive")
 
 
+@pytest.mark.fallback
 def test_infeasible_is_confirmed_before_it_is_said(monkeypatch):
     best_case = methods.best_case
 
@@ -57,12 +63,14 @@ def test_infeasible_is_confirmed_before_it_is_said(monkeypatch):
     assert solved() == (approx(105), "optimal", "extensive")
 
 
+@pytest.mark.fallback
 def test_a_search_that_finds_nothing_where_opening_everything_copes(monkeypatch):
     monkeypatch.setattr(methods, "_start_from", lambda *_: None)
     monkeypatch.setattr(methods, "solve_benders", lambda *_, **__: None)
     assert solved() == (approx(105), "optimal", "extensive")
 
 
+@pytest.mark.fallback
 def test_when_both_methods_fail_the_design_so_far_is_kept_unproven(monkeypatch):
     monkeypatch.setattr(methods, "solve_benders", failing)
     monkeypatch.setattr(solve, "solve_extensive", failing)
@@ -71,11 +79,47 @@ def test_when_both_methods_fail_the_design_so_far_is_kept_unproven(monkeypatch):
     assert "table facilities, row" in solution.attrs["warnings"]
 
 
+@pytest.mark.fallback
+@pytest.mark.parametrize(
+    "study",
+    [clsc.solve, clsc.compare, clsc.value, clsc.frontier, clsc.replicate, clsc.alternatives, clsc.sensitivity],
+)
+def test_a_user_who_asked_for_benders_is_told_of_a_fallback(study, monkeypatch):
+    monkeypatch.setattr(methods, "solve_benders", failing)
+    settings = {"periods": 3, "solver.method": "benders", "frontier.axis": "risk", "frontier.points": 2}
+    warnings = study(TABLES, settings | {"replicate.count": 2}).attrs["warnings"]
+    told = "The extensive form was solved in place of solver.method=benders, which failed a check: the test says so."
+    assert warnings.count(told) == 1
+
+
+def test_a_user_who_asked_for_benders_is_told_that_their_own_rows_rule_it_out():
+    model = clsc.build_model(TABLES, {"periods": 3})
+    model.add_variables(0, 9, coords=[model.parameters.indexes["state"]], integer=True, name="crates")
+    solution = clsc.solve(model, {"solver.method": "benders"})
+    assert (profit(solution), solution.attrs["method"]) == (approx(105), "extensive")
+    assert "in place of solver.method=benders, which does not work with" in solution.attrs["warnings"]
+    assert "in place of" not in clsc.solve(model).attrs["warnings"]
+
+
+def test_a_fallback_in_another_process_is_recorded_for_the_test_to_fail_on(fallback_record, tmp_path):
+    preparation = """
+from clsc.errors import NumericalError
+from clsc.solver import methods
+def fail(*_):
+    raise NumericalError("the test says so")
+methods.solve_benders = fail
+"""
+    assert run_after(preparation, "-o", str(tmp_path), QUIET).returncode == 0
+    assert "Going on in one piece, because the test says so" in fallback_record.read_text()
+    fallback_record.write_text("")
+
+
 def test_flows_whose_duals_prove_nothing_are_not_called_optimal(monkeypatch):
     monkeypatch.setattr(LinearProgram, "_is_best", lambda *_: False)
     assert solved()[:2] == (approx(105), "feasible")
 
 
+@pytest.mark.fallback
 def test_flows_that_break_a_row_are_never_reported(monkeypatch):
     monkeypatch.setattr(LinearProgram, "_holds", lambda *_: False)
     with pytest.raises(clsc.ClscError, match=r"break a row.*may span too much"):
