@@ -70,7 +70,8 @@ class MostLoads:
         ends = np.r_[net["arc_source"], net["arc_target"]]
         self._linked = sp.csr_array((np.ones(len(ends)), (ends, np.roll(ends, len(ends) // 2))), (len(goods),) * 2)
         self._by_port, self._by_recipe = summing(port, len(goods)), summing(recipe, recipe.max() + 1)
-        self._by_goods, self._circling = summing(goods, goods.max() + 1), _worth_circling(network) if circling else np.zeros(0, int)
+        self._by_goods = summing(goods, goods.max() + 1)
+        self._circling = _worth_circling(network) if circling else np.zeros(0, int)
         # One facility's terms stand for their recipe, so that goods shared by rival facilities are counted once.
         stands = np.isin(process, np.unique(recipe, return_index=True)[1]) & ~_hands_on(network)[process]
         self._made_and_used = [

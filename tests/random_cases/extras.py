@@ -77,12 +77,13 @@ def add_transshipment(draft, dice):
     """Lanes both ways between the collection centres, which may earn a subsidy or have a least throughput."""
     depots = draft.sites("collection")
     if not any(row["source"] == depots[0]["facility"] and "collection" in row["target"] for row in draft.rows["lanes"]):
-        draft.connect(dice, "collection", "collection", high=dice.choice([0.02, 3]))
+        draft.connect(dice, "collection", "collection", high=dice.choice([0.05, 1]))
     for row in depots:
-        if dice.chance(0.5):
-            row["min_throughput"] = round(row["capacity"] * dice.uniform(0.05, 0.6), 1)
-        elif dice.chance(0.5):
-            row["subsidy"] = round(row["unit_cost"] * dice.uniform(1, 2.5), 3)
+        row["opening_cost"] = round(row["opening_cost"] * dice.uniform(0.02, 0.5), 1)
+        if dice.chance(0.6):
+            row["min_throughput"] = round(row["capacity"] * dice.uniform(0.1, 0.9), 1)
+        if dice.chance(0.6):
+            row["subsidy"] = round(row["unit_cost"] * dice.uniform(0.8, 2), 3)
 
 
 def add_downgrade(draft, dice):

@@ -105,13 +105,14 @@ def test_ctrl_c_keeps_the_best_design_with_its_true_gap(branching, method):
         signal.signal(signal.SIGINT, before)
 
 
-@pytest.mark.parametrize("penalty", [1e6, 1e11])
+@pytest.mark.parametrize("penalty", [1e6, pytest.param(1e11, marks=pytest.mark.fallback)])
 def test_a_penalty_that_stands_for_never(penalty):
     solution = clsc.solve("jordan_ac", {"policy.unmet_penalty": penalty, "policy.uncollected_penalty": penalty})
     assert float(solution["objective"]) == pytest.approx(1_287_539.2, abs=0.1)
     assert ("policy.unmet_penalty dwarfs" in solution.attrs["warnings"]) == (penalty > 1e6)
 
 
+@pytest.mark.fallback
 def test_a_failed_master_hands_over_to_the_extensive_form_with_the_users_rules(monkeypatch):
     monkeypatch.setattr(master, "run", lambda highs: master.Status.kUnknown)
     model = clsc.build_model("jordan_ac")

@@ -30,7 +30,8 @@ def tyres(columns="capacity", north="5000", south="5000", between=1, **more):
         "components": "component,kind / tyres,material",
         "arisings": "facility,component,mean / Ash,tyres,100",
         "processes": "role,process,component,condition,input / plant,take,tyres,used,1",
-        "lanes": f"source,target,unit_cost / origin,collection,1 / collection,collection,{between} / collection,plant,1",
+        "lanes": "source,target,unit_cost / origin,collection,1 / "
+        f"collection,collection,{between} / collection,plant,1",
     }
     return {name: frame(text) for name, text in (tables | more).items()}
 
@@ -155,7 +156,8 @@ def test_a_circulation_that_changes_nothing_is_taken_out(settings, monkeypatch):
 def plants(grind, mend, subsidy=0):
     """A grinder sends part of its tyres to a mender, which sends them back. Their processes give these amounts."""
     return tyres(
-        facilities=f"facility,role,unit_cost,subsidy,capacity / Ash,origin,,, / G,grinder,1,{subsidy},50000 / M,mender,1,,",
+        facilities=f"facility,role,unit_cost,subsidy,capacity / Ash,origin,,, / G,grinder,1,{subsidy},50000 / "
+        "M,mender,1,,",
         components="component,kind / tyres,material / rejects,material",
         processes="role,process,component,condition,input,output / grinder,grind,tyres,used,1, / "
         f"grinder,grind,rejects,scrap,,{grind} / mender,mend,rejects,scrap,1, / mender,mend,tyres,used,,{mend} / "
@@ -213,7 +215,7 @@ def test_an_alternative_that_needs_the_circle_is_given_no_regret():
 
 
 def test_a_scenario_whose_own_optimum_needs_the_circle_gives_no_evpi():
-    """South costs 10, needs 50 and earns 1.9 on each. If 30 arise, 20 turns for 40 make it pay; if none do, they don't."""
+    """South costs 10, needs 50 and earns 1.9 on each. A seer opens it if 30 arise, and adds 20 turns for 40."""
     arisings = "facility,component,mean,scenario / Ash,tyres,30,lean / Ash,tyres,0,none"
     tables = tyres(
         "min_throughput,opening_cost,capacity,subsidy",

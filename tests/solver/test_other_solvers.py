@@ -141,7 +141,8 @@ ROOT_LP, FEASIBLE = "OPTIMAL LP SOLUTION FOUND", "s mip 1 2 f -1\\nj 1 1\\nj 2 0
     [
         (
             "glpk",
-            f"echo {ROOT_LP}; echo unable to solve current LP relaxation; echo Time used: 1; printf '{FEASIBLE}' >solution.txt",
+            f"echo {ROOT_LP}; echo unable to solve current LP relaxation; echo Time used: 1; "
+            f"printf '{FEASIBLE}' >solution.txt",
             "unable to solve current LP relaxation",
         ),
         ("glpk", f"echo {ROOT_LP}; echo glp_alloc: no memory available; exit 1", "no memory available.*exit status 1"),

@@ -12,6 +12,10 @@ _ROWS: dict[str, list[dict[str, Any]]] = {
     "lanes": [{"source": "collection", "target": "disassembly", "cost_per_tonne_km": 0.9, "mode": "rail"}],
     "distances": [{"source": "North depot", "target": "Small workshop", "distance_km": 290}],
     "arisings": [{"facility": "South shops", "component": _MACHINE, "mean": 200, "period": "2028+"}],
+    "demand": [  # a 0 before the first sales says that there were no earlier ones
+        {"facility": shops, "product": _MACHINE, "mean": 0, "period": "2024"}
+        for shops in ("North shops", "South shops")
+    ],
     "lifetimes": [{"product": _MACHINE, "age": age, "share": share} for age, share in ((3, 0.6), (4, 0.3))],
     "groups": [{"group": "Workshops", "facility": name} for name in ("Small workshop", "Large workshop")],
     "limits": [
