@@ -225,7 +225,8 @@ def _local_workers() -> Any:
     # Dask's own choice of MALLOC_TRIM_THRESHOLD_ makes each large array a fresh request to the system.
     environment = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), 1)
     options = {"distributed.worker.profile.enabled": False, "distributed.nanny.pre-spawn-environ": environment}
-    with dask.config.set(options):
+    # A terminal that closes sends SIGHUP to the workers too, but it is for the run to stop them.
+    with dask.config.set(options), blocking_signals("SIGHUP"):
         workers = distributed.LocalCluster(
             worker_class=Nanny,
             n_workers=cores(),
@@ -249,6 +250,19 @@ def _deaf_to_ctrl_c() -> Any:
             signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     return Deaf()
+
+
+@contextmanager
+def blocking_signals(*names: str) -> Iterator[None]:
+    """Threads and processes that are started in this block never receive these signals. Windows has none of them."""
+    if sys.platform == "win32":
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, [getattr(signal, name) for name in names])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 @contextmanager

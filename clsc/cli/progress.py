@@ -20,7 +20,7 @@ from clsc.studies.series import STEPS
 _TICK = 0.1
 _QUIET_SECONDS = 1.0  # where the progress can't be redrawn in place, a solve that ends sooner shows none
 _LINE_EVERY = 5.0  # seconds, likewise
-_STOPPING = "Stopping, and saving what there is so far. Another Ctrl-C stops at once and saves nothing."
+_STOPPING = "Stopping, and saving what there is so far. Another Ctrl-C stops at once, and may lose it."
 
 
 def _line(search: Search) -> str:

@@ -9,6 +9,7 @@ from clsc.errors import listing
 from clsc.model.problem import Problem
 from clsc.model.sites import may_start
 from clsc.solver.recourse.plan import Plan
+from clsc.solver.tolerances import UNSEEN
 
 _MANY_PASSES = 10  # times the goods that enter the network: a rework loop of 90% reaches it
 _NO_RENEWAL = (
@@ -21,6 +22,8 @@ def risks_of(problem: Problem) -> Iterator[str]:
     """What `check` warns of, before any plan is known."""
     if circle := problem.rewarded_circle:
         yield problem.circle_message(circle, "If the best plan depends on that, the solve will refuse the case.")
+    if circle := problem.circles.rewarded(problem.circles.steps_at(~problem.forced.closed), with_purchases=True):
+        yield problem.circle_message(circle, "That is right only for goods that are on hand, such as a solvent.")
     network = problem.network
     could_be_open = (
         np.logical_or.accumulate(may_start(network, problem.periods), axis=1) & ~problem.forced.closed[:, None]
@@ -52,9 +55,17 @@ def _past_their_life(problem: Problem, periods_in_use: np.ndarray) -> str:
     )
 
 
-def many_passes(problem: Problem, plan: Plan) -> Iterator[str]:
-    """Warn of a loop that loses so little that the same goods pass through it many times. That is legal, but rare."""
+def suspect_loops(problem: Problem, plan: Plan) -> Iterator[str]:
+    """Warn of legal loops that are nearly circles: one that only purchases keep going, or one that loses little."""
     if not (circles := problem.circles):
+        return
+    totals = np.r_[
+        plan.values["activity"].sum(axis=0)[circles.processes], plan.values["flow"].sum(axis=0)[circles.arcs]
+    ]
+    if circle := circles.rewarded(totals > UNSEEN * circles.step_size, with_purchases=True):
+        yield problem.circle_message(
+            circle, "The plan does that, which is right only for goods that are on hand, such as a solvent."
+        )
         return
     gathered = len(problem.periods) if problem.has_storage else 1
     peak = plan.values["activity"][:, circles.processes].max(axis=0).toarray().ravel()

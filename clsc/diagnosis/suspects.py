@@ -12,6 +12,7 @@ from clsc.case.places import Tables
 from clsc.case.spans import is_dated
 from clsc.diagnosis.coordinates import misplaced
 from clsc.diagnosis.magnitudes import wide_ranges
+from clsc.diagnosis.namesakes import near_namesakes
 from clsc.diagnosis.no_effect import sold_in_the_plan, without_effect
 from clsc.diagnosis.sales_history import short_history
 from clsc.diagnosis.unfelt import unfelt_outcomes
@@ -44,6 +45,7 @@ def warnings_of(problem: Problem) -> list[str]:
         *_totals(tables),
         *_sites(problem),
         *_limits(network),
+        *near_namesakes(tables),
         *_pieces_with_weights(problem),
         *misplaced(problem),
         *unfelt_outcomes(problem),

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -109,13 +109,14 @@ class Problem:
     @cached_property
     def rewarded_circle(self) -> Circle | None:
         """A circle that a plan could gain from, if the network has any."""
-        return self.circles.rewarded(~self.forced.closed)
+        return self.circles.rewarded(self.circles.steps_at(~self.forced.closed))
 
     @cached_property
     def endless_circle(self) -> Circle | None:
-        """A circle that earns money or makes goods, and that no capacity limits."""
+        """A circle that earns money or makes goods, and that no capacity limits. It may use up something bought."""
         unlimited = np.isinf(greatest(self.network.max_capacity))
-        return self.circles.rewarded(unlimited & ~self.forced.closed, by_minima=False)
+        find = partial(self.circles.rewarded, self.circles.steps_at(unlimited & ~self.forced.closed), by_minima=False)
+        return find() or find(with_purchases=True)
 
     def circle_message(self, circle: Circle, consequence: str) -> str:
         place = findings_of(self.case).place("lanes")
@@ -134,6 +135,10 @@ class Problem:
         found = big_m_of(network, np.maximum(loads, self.least_loads), self.sizes.facility, tight=tight)
         findings, unbounded = findings_of(self.case), np.isinf(found.ceiling).any(axis=1) & network.switches.values
         message = "neither demand nor returns limit what this candidate could process. Give it a capacity."
+        if self.circles:
+            message = (
+                "the network has a loop, so the most that this candidate could process is unknown. Give it a capacity."
+            )
         findings.rows("facilities", self.tables["facilities"], unbounded, "capacity", message)
         findings.raise_faults()
         return found

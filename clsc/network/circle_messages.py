@@ -23,9 +23,13 @@ def circle_message(circle: Circle, network: xr.Dataset, lanes: pd.DataFrame, pla
     rows = place.rows(lanes.index[np.unique(network.arc_lane.values[circle.arcs])])
     reasons, remedies = zip(*_incentives(circle, network), strict=True)
     why = "; ".join(filter(None, reasons))
+    fed = "with nothing arising and nothing bought"
+    if len(circle.purchases):
+        bought = listing(dict.fromkeys(goods_name(network, port) for port in circle.purchases))
+        fed = f"with nothing entering it but {bought}"
     return (
         f"{rows}: {goods} can go round in a circle, along the lanes {listing(f'from {a} to {b}' for a, b in legs)}, "
-        f"with nothing arising and nothing bought. {f'In each turn, {why}. ' if why else ''}{consequence} "
+        f"{fed}. {f'In each turn, {why}. ' if why else ''}{consequence} "
         f"{'; or '.join(dict.fromkeys(remedies))}."
     )
 
@@ -52,5 +56,5 @@ def _incentives(circle: Circle, network: xr.Dataset) -> Iterator[tuple[str, str]
     if minima:
         yield (
             f"the same goods count again towards {listing(minima)}",
-            "state the minimum as a limit on the flow that comes from outside the circle",
+            "count only the flow that comes from outside the circle, with a limit of the measure flow",
         )

@@ -4,6 +4,9 @@ A flow round a circle is a *circulation*. It satisfies every flow balance, so th
 meet a minimum throughput with goods that do not exist. A rework loop loses some of its goods in each turn, so it needs
 real goods to feed it, and is not a circle.
 
+A loop that keeps its goods but uses up something bought, such as water, may be a fault or a regenerated solvent.
+It is found only `with_purchases`, for a warning.
+
 Only processes and arcs on a directed cycle can take part. Most networks have none, and then nothing is solved here.
 """
 
@@ -33,6 +36,7 @@ class Circle:
     arcs: np.ndarray
     earns_money: bool
     makes_goods: bool  # it gives more than it takes
+    purchases: np.ndarray  # the ports at which it uses up something bought; a true circle has none
 
 
 def on_cycles(network: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -87,6 +91,16 @@ class Circles:
         network = self._network
         return self._by_step(wide(network.max_capacity)[network.process_facility.values] > 0, wide(network.arc_open))
 
+    @cached_property
+    def _is_bought(self) -> np.ndarray:
+        """By port, whether it takes in goods that a supplier offers, by no arc that lies on a cycle."""
+        network = self._network
+        offering = network.term_port.values[network.process_offered.values[network.term_process.values]]
+        bought = np.zeros(network.sizes["port"], bool)
+        bought[network.arc_target.values[np.isin(network.arc_source.values, offering)]] = True
+        bought[network.arc_target.values[self.arcs]] = False
+        return bought
+
     def amounts(self, regime: np.ndarray | int, quality: np.ndarray | float) -> np.ndarray:
         """By (term of a process on a cycle, given pair of regime and quality), what one unit takes or gives."""
         plain = wide(self._network.term_amount)[self._terms]
@@ -104,7 +118,15 @@ class Circles:
         scaled = amount * self.step_size[step] / self._port_size[port]
         return sp.csr_array((scaled, (port, step)), (len(self._port_size), len(self.step_size)))
 
-    def among(self, steps: np.ndarray, regime: int, quality: float, reward: np.ndarray | None = None) -> Circle | None:
+    def among(
+        self,
+        steps: np.ndarray,
+        regime: int,
+        quality: float,
+        reward: np.ndarray | None = None,
+        *,
+        with_purchases: bool = False,
+    ) -> Circle | None:
         """Find a circle that uses only the marked steps. With a `reward` by step, find one that gains from that.
 
         It is a vertex of the cone's section, so it holds no smaller circle. A port that gives goods may leave some
@@ -112,7 +134,11 @@ class Circles:
         """
         from scipy.optimize import linprog
 
-        surplus = self._surplus(regime, quality)
+        surplus = whole = self._surplus(regime, quality)
+        if with_purchases:  # then only the goods on a cycle must balance, and by-products are no gain
+            kept = ~self._is_bought & self._network.port_is_input.values
+            kept[self._network.arc_source.values[self.arcs]] = True
+            surplus = sp.csr_array(sp.diags_array(1.0 * kept) @ whole)
         takes_goods = surplus.minimum(0).sum(axis=0) < 0  # with a dated input of 0, a process is a source of goods
         used = np.flatnonzero(steps & takes_goods)
         if not self._is_process[used].any():
@@ -140,6 +166,7 @@ class Circles:
             self.arcs[running[~self._is_process[running]] - len(self.processes)],
             earns_money=bool(cash @ found.x > _LEAST_SHARE * np.abs(cash) @ found.x),
             makes_goods=bool((outputs @ found.x > _LEAST_SHARE).any()),
+            purchases=np.flatnonzero(self._is_bought & (whole[:, used] @ found.x < 0)),
         )
 
     def _distinct_numbers(self) -> Iterator[tuple[int, float]]:
@@ -151,23 +178,31 @@ class Circles:
             for quality in self._extreme_qualities[: 2 if by_quality else 1]:
                 yield regime, quality
 
-    def rewarded(self, facilities: np.ndarray, *, by_minima: bool = True) -> Circle | None:
-        """Find a circle through the marked facilities that a plan could gain from, in any period or scenario.
+    def steps_at(self, facilities: np.ndarray) -> np.ndarray:
+        """Mark the steps that need only the marked facilities."""
+        return np.r_[facilities[self._network.process_facility.values[self.processes]], np.ones(len(self.arcs), bool)]
+
+    def rewarded(self, allowed: np.ndarray, *, by_minima: bool = True, with_purchases: bool = False) -> Circle | None:
+        """Find a circle of the `allowed` steps that a plan could gain from, in any period or scenario.
 
         That is one that earns money or makes goods or, with `by_minima`, one that counts towards a minimum.
+        `with_purchases` asks for one that uses up something bought.
         """
         if not self:
             return None
-        network = self._network
-        allowed = np.r_[facilities[network.process_facility.values[self.processes]], np.ones(len(self.arcs), bool)]
-        by_process, by_arc = counted_towards_a_minimum(network)
+        by_process, by_arc = counted_towards_a_minimum(self._network)
         counted = 1.0 * np.r_[by_process[self.processes], by_arc[self.arcs]]
         for regime, quality in self._distinct_numbers():
             steps = allowed & self._available[:, regime % self._available.shape[1]]
-            if not self.among(steps, regime, quality):
+            if not self.among(steps, regime, quality, with_purchases=with_purchases):
                 continue
-            rewards = [self._cash[:, regime % self._cash.shape[1]], self._surplus(regime, quality).sum(axis=0)]
+            surplus = self._surplus(regime, quality)
+            if with_purchases:
+                ends = np.r_[self._network.arc_source.values[self.arcs], self._network.arc_target.values[self.arcs]]
+                surplus = surplus[np.unique(ends)]
+            rewards = [self._cash[:, regime % self._cash.shape[1]], surplus.sum(axis=0)]
             for reward in [*rewards, counted] if by_minima else rewards:
-                if circle := self.among(steps, regime, quality, reward):
+                circle = self.among(steps, regime, quality, reward, with_purchases=with_purchases)
+                if circle and bool(len(circle.purchases)) == with_purchases:
                     return circle
         return None

@@ -31,6 +31,7 @@ from clsc.settings import DATED
 from clsc.store import stored_settings
 
 _MOST_RULES = 8
+_SHOW_GAP = ("compare", "frontier", "value", "replicate")  # the others give it in sentences of their own
 _PROFITS = ("profit_interval", "wait_and_see_interval")
 
 
@@ -63,7 +64,7 @@ def answer(result: xr.Dataset) -> list[str]:
         sentences.append("These figures are not proven: the warnings say why.")
     elif result.attrs.get("status") == "feasible" and result.attrs["study"] != "solve":
         sentences.append("A solve stopped at its time limit, so these figures are not proven. Raise solver.time_limit.")
-    if result.attrs["study"] in ("compare", "frontier") and (gap := float(result.gap.max())) > 1e-4:
+    if result.attrs["study"] in _SHOW_GAP and "gap" in result and (gap := float(result.gap.max())) > 1e-4:
         sentences.append(
             f"The solver's gap is up to {percent(gap)} of a design's fixed costs, so a smaller difference may not be "
             "real. A lower solver.gap narrows it."
@@ -284,6 +285,8 @@ def _evaluate(result: xr.Dataset) -> Iterator[str]:
 def _compare(result: xr.Dataset) -> Iterator[str]:
     closed, forward = result.expected_profit.values
     ours, _, theirs = chains(result)
+    if result.attrs.get("status") == "feasible":
+        yield f"The search was not finished, so a better design may change all that follows about the {ours}."
     yield f"The {ours} opens {openings(result, result['open'].values[0])}."
     yield f"By period {result.period.values[-1]} it {earns(result, closed)}, and {theirs} {worth(result, forward)}."
     closes = frames.closing_periods(result, result["open"].values[1])

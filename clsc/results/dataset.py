@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import xarray as xr
 
 from clsc import limits
-from clsc.diagnosis.risks import many_passes
+from clsc.diagnosis.risks import suspect_loops
 from clsc.errors import listing
 from clsc.labelled import dataset_of
 from clsc.model.accounts import ACCOUNTS
@@ -93,7 +93,7 @@ def solution_of(
         attrs["scenario_sample"] = f"`scenario` is a seeded sample of {len(scenarios.labels):,} out of {count}"
     groups = {"states": _states_group(ledger, by_state, bands_of(goods))}
     warnings = (*warnings, outcome.fallback, outcome.plan.circulation, *_never_sold(ledger))
-    warnings += tuple(many_passes(problem, outcome.plan))
+    warnings += tuple(suspect_loops(problem, outcome.plan))
     if outcome.plan.hurried:
         warnings += (
             "The solve was stopped before its marginal values were all confirmed. Where one more unit would gain less "

@@ -3,7 +3,8 @@
 No linear constraint forbids a circulation, so the model is a relaxation, and each plan is inspected after the solve.
 A plan with none is optimal for the true problem too. In a plan with one, some arc of its circle has to be empty, so a
 depth-first search closes each arc in turn and looks for flows that earn as much. If there are none, the profit or the
-design depends on the circle, and the case is refused.
+design depends on the circle, and the case is refused. The exception is a design that is held fixed, and may fall short:
+where it meets a minimum only by a circle, it misses that minimum instead.
 """
 
 from collections.abc import Iterable, Iterator
@@ -27,6 +28,7 @@ from clsc.solver.recourse.plan import Plan, least_reported, sparse
 from clsc.solver.tolerances import NORMAL, ROUNDING, UNSEEN
 
 _MOST_DEAD_ENDS = 200  # of one search for other flows. It then gives up, and the case is refused
+_FALLS_SHORT = "This result misses the minimum instead, though its marginal values still allow for the circle."
 
 
 class DependsOnCircle(Exception):
@@ -45,8 +47,11 @@ class _FlowProblem(NamedTuple):
     other_aims: list[np.ndarray]  # by column: further objectives, of which no less may be had
 
 
-def without_circulation(flows: ByState | InOnePiece, design: Design, plan: Plan) -> Plan:
-    """Return the plan, or an equally good one in which no goods go round. Otherwise raise DependsOnCircle."""
+def without_circulation(flows: ByState | InOnePiece, design: Design, plan: Plan, make_do: bool = False) -> Plan:
+    """Return the plan, or an equally good one in which no goods go round. Otherwise raise DependsOnCircle.
+
+    With `make_do`, a worse plan will do, unless the circle earns money or makes goods.
+    """
     problem = flows.problem
     if not problem.circles:
         return plan
@@ -63,7 +68,14 @@ def without_circulation(flows: ByState | InOnePiece, design: Design, plan: Plan)
     rerouted, position = {name: [values] for name, values in plan.values.items()}, states.copy()
     stacked = len(states)
     for part in parts:
-        values, least = _rerouted(problem, part, plan), least_reported(part.program)
+        try:
+            values = _rerouted(problem, part, plan)
+        except DependsOnCircle as refusal:
+            if not make_do or refusal.circle.earns_money or refusal.circle.makes_goods:
+                raise
+            values = _least_short(problem, part, refusal)
+            plan = replace(plan, circulation=problem.circle_message(refusal.circle, _FALLS_SHORT))
+        least = least_reported(part.program)
         for name, columns in part.columns.items():
             rerouted[name].append(sparse(values[columns], least[columns]))
         position[part.states], stacked = stacked + np.arange(len(part.states)), stacked + len(part.states)
@@ -116,38 +128,97 @@ def _all_states(flows: InOnePiece, design: Design, plan: Plan) -> _FlowProblem:
     return _FlowProblem(replace(program, lower=lower, upper=upper), states, columns, expected_profit)
 
 
+def _first_circulation(problem: Problem, part: _FlowProblem, values: np.ndarray) -> tuple[int, Circle] | None:
+    activity, flow = (sp.csr_array(values[part.columns[name]]) for name in ("activity", "flow"))
+    return next(_circulations(problem, part.states, activity, flow), None)
+
+
+def _close(lp: LinearProgram, problem: Problem, part: _FlowProblem, closed: np.ndarray) -> None:
+    """Hold these flows at 0, and free all the others that lie on a cycle."""
+    program, closable = part.program, part.columns["flow"][:, problem.circles.arcs].ravel()
+    lp.bound(closable, program.lower[closable], np.where(np.isin(closable, closed), 0, program.upper[closable]))
+
+
+def _branches(closed: np.ndarray, arcs: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+    """One for each flow of a circle. Taking the circulation out empties the least, so that is last, and tried first."""
+    return [np.append(closed, arc) for arc in arcs[np.argsort(-values[arcs], kind="stable")]]
+
+
 def _rerouted(problem: Problem, part: _FlowProblem, plan: Plan) -> np.ndarray:
     """By column, flows that earn as much as the plan's and hold no circulation."""
-    program, flow = part.program, part.columns["flow"]
-    planned = np.full(len(program.cost), np.nan)
+    planned = np.full(len(part.program.cost), np.nan)
     for name, columns in part.columns.items():
         planned[columns] = plan.values[name][part.states].toarray()
     lp, target = _as_good_as(part, planned)
 
-    def first_circulation(values: np.ndarray) -> tuple[int, Circle] | None:
-        activity, flows = (sp.csr_array(values[part.columns[name]]) for name in ("activity", "flow"))
-        return next(_circulations(problem, part.states, activity, flows), None)
-
     refusal, values = None, planned
-    closable = flow[:, problem.circles.arcs].ravel()
     waiting, dead_ends = [np.zeros(0, int)], 0  # each entry has the flows that a branch holds at 0
     while waiting and dead_ends < _MOST_DEAD_ENDS:
-        closed = waiting.pop()
-        if len(closed):
-            lp.bound(closable, program.lower[closable], np.where(np.isin(closable, closed), 0, program.upper[closable]))
+        if len(closed := waiting.pop()):
+            _close(lp, problem, part, closed)
             if lp.run() != Status.kOptimal or lp.objective < target:
                 dead_ends += 1
                 continue
             values = lp.checked()[0].values
-        if not (found := first_circulation(values)):
+        if not (found := _first_circulation(problem, part, values)):
             return values
         row, circle = found
-        arcs = flow[row, circle.arcs]
+        arcs = part.columns["flow"][row, circle.arcs]
         refusal = refusal or DependsOnCircle(circle, part.states[row], values[arcs].min())
-        # Taking the circulation out empties the arc that carries least, so that branch is tried first.
-        waiting += [np.append(closed, arc) for arc in arcs[np.argsort(-values[arcs], kind="stable")]]
+        waiting += _branches(closed, arcs, values)
     assert refusal
     raise refusal
+
+
+def _least_short(problem: Problem, part: _FlowProblem, refusal: DependsOnCircle) -> np.ndarray:
+    """By column, a held design's best flows without a circulation, by branch and bound.
+
+    They keep down each kind of shortfall that has no penalty, in turn, and then earn the most.
+    """
+    program, aims, upper = part.program, [], part.program.upper.copy()
+    for columns in (part.columns[name] for name in SHORTFALLS if name in part.columns):
+        unpriced = (program.upper[columns] == 0) * (problem.states.probability[part.states, None] > 0)
+        if unpriced.any():
+            upper[columns[unpriced]] = np.inf
+            aims.append(np.zeros(len(upper)))
+            aims[-1][columns] = -1.0 * unpriced * problem.states.probability[part.states, None]
+    in_order = np.array([*aims, program.cost, *part.other_aims])
+    lp = LinearProgram(replace(program, upper=upper))
+
+    best, waiting = None, [np.zeros(0, int)]
+    for _ in range(_MOST_DEAD_ENDS):
+        _close(lp, problem, part, closed := waiting.pop())
+        values = _lexicographic_optimum(lp, in_order)
+        if values is not None and (best is None or _is_better(in_order, values, best, program.size)):
+            if found := _first_circulation(problem, part, values):
+                waiting += _branches(closed, part.columns["flow"][found[0], found[1].arcs], values)
+            else:
+                best = values
+        if not waiting:
+            break
+    if waiting or best is None:
+        raise refusal
+    return best
+
+
+def _lexicographic_optimum(lp: LinearProgram, aims: np.ndarray) -> np.ndarray | None:
+    rows, values = len(lp.rows), None
+    for aim in aims:
+        lp.set_cost(aim)
+        if lp.run() != Status.kOptimal:
+            values = None
+            break
+        values = lp.checked()[0].values
+        lp.add_rows(Rows.of(aim[None], lower=aim @ values - ROUNDING * np.abs(aim) @ np.abs(values)))
+    lp.keep_rows(rows)
+    return values
+
+
+def _is_better(aims: np.ndarray, values: np.ndarray, other: np.ndarray, size: np.ndarray) -> bool:
+    """Whether the first aim on which two solutions differ by more than noise favours `values`."""
+    lead = aims @ (values - other)
+    differing = np.flatnonzero(np.abs(lead) > UNSEEN * (np.abs(aims) @ (size * ((values != 0) | (other != 0)))))
+    return bool(len(differing) and lead[differing[0]] > 0)
 
 
 def _as_good_as(part: _FlowProblem, planned: np.ndarray) -> tuple[LinearProgram, float]:

@@ -125,14 +125,14 @@ class Formulation:
             margin = np.pad(neutral, (0, len(margin) - len(neutral)))
         return InOnePiece(self.problem, self.whole, margin)
 
-    def plan(self, design: Design, **options: Any) -> Plan:
+    def plan(self, design: Design, *, make_do: bool = False, **options: Any) -> Plan:
         """The best flows under a design. Raises BadInput if they depend on goods that go round in a circle.
 
         A circle that only a user's own change to the model rewards may be meant, so it gets a warning instead.
         """
-        problem, plan = self.problem, self.flows.plan(design, **options)
+        problem, plan = self.problem, self.flows.plan(design, make_do=make_do, **options)
         try:
-            return without_circulation(self.flows, design, plan)
+            return without_circulation(self.flows, design, plan, make_do)
         except DependsOnCircle as found:
             period = problem.periods[problem.states.period[found.state]]
             amount = f"{found.amount:,.0f}" if found.amount >= 100 else f"{found.amount:.3g}"

@@ -77,7 +77,8 @@ def compare(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
     labels = {"chain": np.array(["closed_loop", "forward"], object), "account": np.array(ACCOUNTS, object)}
     gain = (cash[0] - cash[1]).sum(axis=0)[-1] + investment[-1]
     gain -= (cash[0] - cash[1])[[ACCOUNTS.index("closing"), ACCOUNTS.index("residual_value")], -1].sum()
-    warnings = list(_too_short(problem, lead[-1], gain, (investment > 0).any())) if np.isnan(break_even) else []
+    falls_behind = np.isnan(break_even) and closed.outcome.status == "optimal"
+    warnings = list(_too_short(problem, lead[-1], gain, (investment > 0).any())) if falls_behind else []
     statuses, seconds = [ledger.outcome.status for ledger in chains], {"total": time.monotonic() - started}
     warnings += [ledger.outcome.fallback for ledger in chains]
     dataset = xr.Dataset(variables, facility_labels(problem) | labels)

@@ -100,6 +100,7 @@ def replicate(case: Source = "jordan_ac", settings: Overrides = None) -> Result:
     solved = ~np.isnan(opened[:, 0])
     variables = {
         "expected_profit": best.expected_profit,
+        "gap": best.outcome.gap,
         "open": (("facility", "period"), best.open_by_period()),
         "optimality_gap": ("replication", gaps),
         "gap_interval": xr.DataArray(

@@ -163,11 +163,18 @@ def test_value_keeps_its_figures(tmp_path, in_solve, vss, least_evpi):
     assert "The EVPI is not known" in said(result, tmp_path)
 
 
+@pytest.mark.parametrize("study", [clsc.value, clsc.replicate])
+def test_a_first_search_that_is_cut_short_gives_its_gap(tmp_path, study):
+    with signalled():
+        result = study("jordan_ac")
+    assert result["gap"] > 0 and "The solver's gap is up to" in said(result, tmp_path)
+
+
 def test_compare_keeps_the_closed_loops_design(tmp_path):
     with signalled(in_solve=2):
         result = clsc.compare("jordan_ac")
     assert result["expected_profit"][0] <= PAPER and result["gap"][0] > 0
-    assert "The solver's gap is up to" in said(result, tmp_path)
+    assert "The solver's gap is up to" in said(result, tmp_path) and "horizon" not in result.attrs["warnings"]
 
 
 def test_threshold_keeps_its_first_design(tmp_path):

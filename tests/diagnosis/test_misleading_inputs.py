@@ -55,6 +55,18 @@ def test_earlier_sales_follow_the_trend_of_the_history():
     assert "about 14% of its returns over the horizon are missing" in warnings(tables, {"periods": 3})
 
 
+def test_a_history_that_ends_before_the_plan_starts():
+    """With a life of 2, the 10 that were probably sold in period 0 are half of the returns in two periods."""
+    tables = case(REVERSE, demand(10, -1), demand(10), item("box", lifetime=2))
+    settings = {"periods": 2, "policy.unmet_penalty": 0}
+    told = warnings(tables, settings)
+    assert "ends in period -1 at shop, but the plan starts in 1" in told and "about 50% of its returns" in told
+    assert "sales history" not in warnings(
+        case(REVERSE, demand(10, -1), demand(0, 0), demand(10), item("box", lifetime=2)), settings
+    )
+    assert "sales history" not in warnings(case(REVERSE, demand(10, -1), item("box", lifetime=2)), settings)
+
+
 @pytest.mark.parametrize("rows", ["1980-2027,100000", "2012-2027,100000 / Spain,Fridge,2011,0", "2027,100000"])
 def test_a_history_that_is_long_enough_or_starts_at_the_launch(rows):
     tables = trial("weibull_tail", demand=f"facility,product,period,mean / Spain,Fridge,{rows}")
@@ -135,3 +147,13 @@ def test_only_the_rows_that_need_it_are_raised():
 def test_no_max_km_is_offered_where_none_would_do():
     facilities = "facility,role,capacity / Ash,origin, / Birch,origin, / East,plant,30 / West,plant,30"
     assert least_max_km(trial("out_of_reach", facilities=facilities)) == []
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "warned"),
+    [("München", "Muenchen", True), ("St. Pölten", "St Polten", True), ("Site 1.1", "Site 11", False)],
+)
+def test_sites_whose_names_are_nearly_alike(one, other, warned):
+    facilities = f"facility,role,opening_cost,option_at / Ash,origin,, / A,plant,1,{one} / B,plant,2,{other}"
+    told = warnings(trial("worn_out", facilities=facilities))
+    assert (f"'{one}', '{other}' are read as separate sites" in told) == warned

@@ -140,12 +140,12 @@ def test_a_circulation_that_changes_nothing_is_taken_out(settings, monkeypatch):
     """The lanes between the depots are free, so a solver may as well send 4,000 round them. Here it is made to."""
     cleaned = circulation.without_circulation
 
-    def with_a_circulation(flows, design, plan):
+    def with_a_circulation(flows, design, plan, make_do):
         circles, values = flows.problem.circles, {name: own.toarray() for name, own in plan.values.items()}
         values["activity"][:, circles.processes] += 4000
         values["flow"][:, circles.arcs] += 4000
         plan.values.update({name: circulation.sp.csr_array(own) for name, own in values.items()})
-        return cleaned(flows, design, plan)
+        return cleaned(flows, design, plan, make_do)
 
     monkeypatch.setattr("clsc.solver.formulation.without_circulation", with_a_circulation)
     solution = clsc.solve(tyres(between=0), EXACT | settings)
@@ -199,9 +199,46 @@ def test_a_circle_that_makes_goods_from_nothing():
     assert "the processes grind, mend give more than they take" in refusal(tables)
 
 
-def test_a_held_design_may_not_fake_its_minimum():
-    design = clsc.solve(tyres("min_throughput", "80", ""))
-    assert CIRCLE in refusal(design, {"levels.arisings": 0.5}, clsc.evaluate)
+@pytest.mark.parametrize("settings", [{}, {"periods": 2, "set.facilities.East.storage_capacity": 10}], ids=str)
+def test_a_held_design_misses_the_minimum_that_only_a_circle_would_meet(settings):
+    """Both depots need 80, and 50 arise. They miss least if each tyre passes both, which costs 8."""
+    design = clsc.solve(tyres("min_throughput", "80", "80"), settings)
+    held = clsc.evaluate(design, {"levels.arisings": 0.5})
+    assert (profit(held), loads(held)) == (approx(-400 * settings.get("periods", 1)), approx([50, 50]))
+    assert held["shortfall_minimum"].sel(facility=["North", "South"]).values.tolist() == [1, 1]
+    assert CIRCLE in held.attrs["warnings"]
+
+
+def test_a_held_design_is_refused_if_its_circle_earns_money():
+    design = clsc.solve(tyres("capacity,subsidy", "5000,0.5", "5000,0.5"))
+    assert CIRCLE in refusal(design, {"scale.facilities.subsidy": 6}, clsc.evaluate)
+
+
+def washers(column, value):
+    """Two washers earn 3 for a wash, which takes 0.01 of free water. No lane brings them a tyre."""
+    return tyres(
+        facilities=f"facility,role,unit_cost,subsidy,{column} / Ash,origin,,, / Well,supplier,,, / "
+        f"North,washer,,3,{value} / South,washer,,3,{value} / East,plant,5,,",
+        components="component,kind / tyres,material / water,material",
+        supply="facility,component / Well,water",
+        processes="role,process,component,condition,input,output / plant,take,tyres,used,1, / "
+        "washer,wash,tyres,used,1,1 / washer,wash,water,new,0.01,",
+        lanes="source,target,unit_cost / origin,plant,1 / washer,washer,1 / washer,plant,1 / supplier,washer,0",
+    )
+
+
+def test_a_circle_that_uses_up_something_bought_gets_a_warning(cli):
+    """A solvent that is regenerated in full looks just the same, so it is legal. Here 1,000 washes gain 2 each."""
+    solution, told = clsc.solve(washers("capacity", 500)), "with nothing entering it but new water"
+    assert profit(solution) == approx(2000 - 600)
+    assert told in solution.attrs["warnings"] and told in check(cli, washers("capacity", 500)).out
+
+
+@pytest.mark.parametrize("tables", [washers("opening_cost", 10), washers("capacity", "")])
+def test_such_a_circle_is_not_mended_by_a_capacity_either(tables):
+    with pytest.raises((clsc.BadInput, clsc.Unbounded), match="can go round in a circle") as caught:
+        clsc.solve(tables)
+    assert "capacity" not in str(caught.value)
 
 
 @pytest.mark.parametrize("study", [clsc.compare, clsc.value, clsc.replicate, clsc.sensitivity, clsc.alternatives])

@@ -1,18 +1,17 @@
 """One mixed-integer solve by HiGHS, here or in a process of its own.
 
 HiGHS can't be interrupted during a root LP, but a process can be ended. So that it starts quickly, this file runs as a
-script and imports nothing of clsc.
+script, which imports nothing of clsc.
 """
 
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
 import highspy
@@ -70,23 +69,12 @@ def script(path: str, *arguments: str, **options: Any) -> subprocess.Popen:
     Only this process stops it, and so keeps its design. A terminal's Ctrl-C does not reach it, and it blocks the
     SIGTERM that a batch scheduler sends to every process of a job.
     """
+    from clsc.cluster import blocking_signals  # here, because only the parent may import clsc
+
     paths = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, filter(None, sys.path)))}
     options |= {"start_new_session": True, "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
-    with _termination_blocked():
+    with blocking_signals("SIGTERM", "SIGHUP"):
         return subprocess.Popen([sys.executable, "-P", os.path.abspath(path), *arguments], env=paths, **options)
-
-
-@contextmanager
-def _termination_blocked() -> Iterator[None]:
-    """A process that is started in this block inherits the block on SIGTERM and SIGHUP. Windows has neither."""
-    if sys.platform == "win32":
-        yield
-        return
-    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM, signal.SIGHUP])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
 
 
 def solve_apart(model: tuple[Any, ...], options: dict[str, Any], tell: Listener, waits: Callable[[], bool]) -> Ended:

@@ -26,7 +26,7 @@ class Plan:
     hurried: bool = False  # time ran out, so at a kink some values may be what one unit less would lose
     cash: float = 0.0
     tonnes: float = 0.0
-    circulation: str = ""  # a warning, if a user's own changes to the model send goods round in a circle
+    circulation: str = ""  # a warning, if the model's own optimum sends goods round in a circle
 
     def throughput(self, problem: Problem) -> sp.csr_array:
         network = problem.network
