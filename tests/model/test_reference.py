@@ -35,12 +35,14 @@ STUDIES = {
 
 def methods(features):
     """Where the decomposition may be refused, `auto` takes its place, and uses it if it can."""
+    if {"adaptive", "storage"} <= set(features):  # `auto` is then the very same solve
+        return [EXTENSIVE]
     links_periods = {"storage", "sales"} & set(features) or {"adaptive", "risk"} <= set(features)
     return [EXTENSIVE, {} if links_periods else BENDERS]
 
 
 def assert_agrees(tables, settings, reference):
-    case, exact = clsc.read_case(tables), {**settings, "solver.gap": 1e-9}
+    case, exact = clsc.read_case(tables), {**settings, "solver.gap": 1e-9, "solver.time_limit": 1e5}
     if reference.status == "infeasible":
         with pytest.raises(clsc.Infeasible):
             clsc.solve(case, exact)

@@ -53,14 +53,14 @@ USUAL = _cases(
     single=range(10, 10 + len(FEATURES)),
     mixed=[seed for seed in range(30, 57) if seed not in _SLOW_MIXES],
     changing=(0, 1, 3, 8, 11, 12, 14, 16),
-    all=range(12),
+    all=[*range(12), 141],
     depots=(0, 1, 2, 4),
     wide=[0],
     uncertain=[0],
 )
 DEEP = _cases(
     mixed=[*_SLOW_MIXES, *range(57, 100)],
-    all=range(12, 212),
+    all=[seed for seed in range(12, 212) if seed != 141],
     depots=[3, *range(5, 40)],
     wide=range(1, 12),
     uncertain=range(1, 16),

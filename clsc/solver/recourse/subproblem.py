@@ -280,7 +280,12 @@ class SubproblemSolver:
                 raise NumericalError("a shortfall could not be confirmed")
             raise Shortage(batch)
         self._allow(elastic, 0, least + MARGIN * NORMAL)
-        self._maximise(elastic.lp, case, cost)
+        try:
+            self._maximise(elastic.lp, case, cost)
+        except NumericalError:
+            # Where a facility is open by a trace, the least was reached within HiGHS's tolerance on many rows at once.
+            self._allow(elastic, 0, least + NEGLIGIBLE * NORMAL)
+            self._maximise(elastic.lp, case, cost)
         return self._batch(elastic.lp, case, members)
 
     def _make_do(self, case: _Case, cost: np.ndarray, members: np.ndarray) -> Batch:
