@@ -86,13 +86,18 @@ def _solve_at(problem: Problem, changes: dict[str, Any]) -> _Point:
 
 def _solve_all(problem: Problem, key: str, values: np.ndarray) -> dict[int, _Point]:
     """Solve at each value of a setting, until a request to stop. The points are keyed by position, in order."""
-    points = {}
+    points: dict[int, _Point] = {}
     with Interruption():
         for at, point in spread(_solve_at, problem, [{key: value} for value in values], problem.settings.cluster):
             points[at] = point
             if point.interrupted:
                 break
     return dict(sorted(points.items()))
+
+
+def _finished(points: dict[int, _Point]) -> dict[int, _Point]:
+    """Leave out a search that was cut short, whose design would pass for a trade-off, unless it is the only one."""
+    return {at: point for at, point in points.items() if not point.interrupted} or points
 
 
 def _at_the_top(values: np.ndarray) -> np.ndarray:
@@ -120,7 +125,7 @@ def _carbon(problem: Problem) -> tuple[np.ndarray, dict[int, _Point]]:
             lowest = min(least(problem.under({"carbon.cap": None}), "emissions") * (1 + UNSEEN), lowest)
     caps = np.linspace(richest.expected_emissions, lowest, problem.settings.frontier.points)
     capped = {} if stop.happened else _solve_all(problem, "carbon.cap", caps[1:])
-    solved = {0: richest} | {at + 1: point for at, point in capped.items()}
+    solved = _finished({0: richest} | {at + 1: point for at, point in capped.items()})
     caps, points = caps[list(solved)], list(solved.values())
     profit, tonnes = np.array([point[:2] for point in points]).T
     allowed = tonnes <= np.maximum(caps * (1 + NEGLIGIBLE), tonnes)[:, None]
@@ -131,7 +136,7 @@ def _carbon(problem: Problem) -> tuple[np.ndarray, dict[int, _Point]]:
 
 def _risk(problem: Problem) -> tuple[np.ndarray, dict[int, _Point]]:
     weights = np.linspace(0, 1, problem.settings.frontier.points)
-    if not (solved := _solve_all(problem, "risk.weight", weights)):
+    if not (solved := _finished(_solve_all(problem, "risk.weight", weights))):
         raise KeyboardInterrupt
     points = list(solved.values())
     profit, cvar = np.array([(point.expected_profit, point.cvar) for point in points]).T

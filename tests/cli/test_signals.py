@@ -137,6 +137,12 @@ def test_a_carbon_frontier_keeps_its_points(tmp_path, in_solve, profits):
     assert f"solved only {len(profits)} of its 3 points" in text and "nothing to trade" not in text
 
 
+def test_a_point_whose_search_was_cut_short_is_left_out():
+    with signalled(in_solve=4):
+        result = run(clsc.frontier, TWO_PLANTS, {"frontier.points": 3})
+    assert result["point"].values.tolist() == [1, 2]
+
+
 def test_a_risk_frontier_keeps_the_design_of_its_first_search(tmp_path):
     with signalled():
         result = clsc.frontier("jordan_ac", {"frontier.axis": "risk"})
