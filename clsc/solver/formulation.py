@@ -87,6 +87,9 @@ class Formulation:
             return
         if not options.presolve:
             check_extensive_size(problem, len(problem.states))
+        undecided = problem.network.switches.values & ~(problem.forced.open | problem.forced.closed)
+        if not (undecided.any() or problem.network.headroom.any()):  # a design that is given needs no search
+            return
         situations = len(np.unique(problem.states.situation))
         check_extensive_size(problem, situations, or_more=situations < len(problem.states))
         merged = self.stages and merge_periods(self.stages)

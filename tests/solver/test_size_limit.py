@@ -34,3 +34,10 @@ def test_a_case_that_fits_once_its_periods_are_merged_is_solved(monkeypatch):
     assert profit(clsc.solve(tables, settings)) == approx(400 - 15)
     with pytest.raises(clsc.BadInput, match="the model has 40 flows"):
         clsc.solve(tables, settings | {"solver.presolve": False})
+
+
+def test_a_case_with_nothing_to_decide_needs_no_extensive_form(monkeypatch):
+    """Ten periods differ in demand, which is 55 boxes in all. Each earns 4."""
+    monkeypatch.setattr(limits, "EXTENSIVE_CELLS", 10)
+    tables = case(FORWARD, *(demand(period, period) for period in range(1, 11)))
+    assert profit(clsc.solve(tables, {"solver.method": "extensive"})) == approx(220)
